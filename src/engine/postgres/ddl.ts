@@ -1,0 +1,39 @@
+import { AddColumnNode, type ColumnDefinitionNode, type RootOperationNode } from 'kysely'
+import { defaultsToNow, raw, textOf, withDefault } from '../ddl/fragments.js'
+import { parseTypeName } from '../ddl/type-name.js'
+
+const SQLITE_TYPES = new Map([
+  ['blob', 'bytea'],
+  ['datetime', 'timestamptz'],
+])
+
+const ZONELESS = new Set(['timestamp', 'date', 'time'])
+
+/** Makes a migration mean on PostgreSQL what it means on SQLite. */
+export function translateDdl(node: RootOperationNode): RootOperationNode {
+  if (node.kind === 'CreateTableNode') return { ...node, columns: node.columns.map(translateColumn) }
+  if (node.kind !== 'AlterTableNode' || !node.columnAlterations) return node
+  return {
+    ...node,
+    columnAlterations: node.columnAlterations.map((change) =>
+      AddColumnNode.is(change) ? { ...change, column: translateColumn(change.column) } : change,
+    ),
+  }
+}
+
+function translateColumn(column: ColumnDefinitionNode): ColumnDefinitionNode {
+  const { name, size, rest } = parseTypeName(textOf(column.dataType))
+  const ownName = SQLITE_TYPES.get(name)
+  if (ownName && !rest.startsWith('.'))
+    column = { ...column, dataType: raw(`${ownName}${size} ${rest}`.trim()) }
+  if (column.autoIncrement) {
+    const generated = name.endsWith('serial')
+      ? undefined
+      : (column.generated ?? { kind: 'GeneratedNode' as const, byDefault: true, identity: true })
+    column = { ...column, autoIncrement: false, generated }
+  }
+  // A bare now() would fill these in the session's time zone, and they are read as UTC.
+  return ZONELESS.has(name) && defaultsToNow(column)
+    ? withDefault(column, "(now() at time zone 'utc')")
+    : column
+}
