@@ -1,0 +1,96 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec'
+import type { ConnectionOptions } from '../../engine/open.js'
+import type { Schema } from '../../schema/schema.js'
+import type { Awaitable } from './inference.js'
+import type { NewRow, Row, Values } from './row.js'
+import type { Store } from './store.js'
+
+export interface CreateStore {
+  /**
+   * Makes the store for a generated schema. One store serves every table. It connects on first use, to one of
+   * `url`, `database` (better-sqlite3) and `pool` (pg).
+   *
+   * @throws `InvalidArgumentError` at once for an option that it cannot use. A database that cannot be reached is
+   * a `ConnectionError` of the first call.
+   *
+   * @example
+   * import { schema } from './generated/schema.js'
+   *
+   * const store = createStore({
+   *   schema,
+   *   url: 'app.db',
+   *   tables: { person: { computed: { full_name: (row) => `${row.first_name} ${row.last_name}` } } },
+   * })
+   */
+  <DB, Functions = unknown>(
+    options: StoreOptions<DB> & Computing<DB, Functions>,
+  ): Store<DB, Computed<Functions>>
+}
+
+/**
+ * The options of `createStore`.
+ *
+ * @example
+ * const options = { schema, url: 'app.db', emptyRead: 'none' } satisfies StoreOptions<DB>
+ */
+export interface StoreOptions<DB> extends ConnectionOptions {
+  /** The `schema` of the generated file. */
+  readonly schema: Schema<DB>
+  /** What `read(table, [])` returns: every row, which is the default, or none. */
+  readonly emptyRead?: 'all' | 'none'
+  /** Validation, computed fields and hooks, by table. */
+  readonly tables?: { readonly [T in keyof DB]?: TableOptions<DB, T> }
+}
+
+/**
+ * The life cycle of one table's rows. A write runs its before hook, validation, the statement and its after hook,
+ * in this order. A hook may be async; if it throws, the call's writes are undone. Cascades and `store.db` run none.
+ *
+ * @example
+ * const person = {
+ *   validate: { create: PersonSchema, update: PersonSchema.partial() },
+ *   computed: { full_name: (row) => `${row.first_name} ${row.last_name}` },
+ *   afterCreate: (rows, store) => store.create('log', { message: `${rows.length} joined` }),
+ * } satisfies TableOptions<DB, 'person'>
+ */
+export interface TableOptions<DB, T extends keyof DB> {
+  /** Standard Schemas (Zod, Valibot, ArkType). Their output is what is written; a refusal is a `ValidationError`. */
+  readonly validate?: {
+    /** Checks each new entity. */
+    readonly create?: StandardSchemaV1<unknown, Values<DB, T>>
+    /** Checks only the values that an update gives, so its fields should be optional. */
+    readonly update?: StandardSchemaV1<unknown, Values<DB, T>>
+  }
+  /** Fields that are worked out from each row as it is returned, and never stored. */
+  readonly computed?: { readonly [field: string]: (row: Row<DB, T>) => unknown }
+  /** Gets each new entity, and returns the values to create. */
+  readonly beforeCreate?: (values: NewRow<DB, T>, store: HookStore<DB>) => Awaitable<NewRow<DB, T>>
+  /** Gets the values of each update, without expressions, and returns the values to write. */
+  readonly beforeUpdate?: (values: Values<DB, T>, store: HookStore<DB>) => Awaitable<Values<DB, T>>
+  /** Gets the rows that a call created, once, inside its transaction. */
+  readonly afterCreate?: (rows: Row<DB, T>[], store: HookStore<DB>) => unknown
+  /** Gets the rows that a call updated, once, inside its transaction. */
+  readonly afterUpdate?: (rows: Row<DB, T>[], store: HookStore<DB>) => unknown
+  /** Gets the rows that a call destroyed, once, inside its transaction. */
+  readonly afterDestroy?: (rows: Row<DB, T>[], store: HookStore<DB>) => unknown
+}
+
+/** The call may come from a scoped store, which has no `db`. */
+type HookStore<DB> = Omit<Store<DB>, 'db'>
+
+/** Notes each table's `computed` in `Functions`. `StoreOptions` does the checking. */
+interface Computing<DB, Functions> {
+  readonly tables?: { readonly [T in keyof Functions & keyof DB]: { readonly computed?: Functions[T] } }
+}
+
+type Computed<Functions> = [Computers<Functions>] extends [never]
+  ? unknown
+  : { [T in Computers<Functions>]: Results<Functions[T]> }
+
+type Computers<Functions> = {
+  [T in keyof Functions]: unknown extends Functions[T] ? never : T
+}[keyof Functions]
+
+type Results<Fields> = Fields extends unknown
+  ? { -readonly [Field in keyof Fields]: Fields[Field] extends (row: never) => infer Value ? Value : never }
+  : never

@@ -1,0 +1,38 @@
+import type { KyselyTypeError, SelectType, UpdateType } from 'kysely'
+import type { ALL } from '../../selection/all.js'
+import type { Facts, Keyed } from './facts.js'
+import type { Flat, WhileGeneric } from './inference.js'
+import type { Row, WithKey } from './row.js'
+
+/**
+ * Names one row of table `T`: the value of a one-column key, or an object that has the key columns. A row serves
+ * as its own key.
+ *
+ * @example
+ * const ada: Key<DB, 'person'> = 7
+ * const entry: Key<DB, 'playlist_track'> = { playlist_id: 1, track_id: 3 }
+ */
+export type Key<DB, T extends keyof DB> = KnownKey<DB, T> | WhileGeneric<T, Id<DB, T> | Row<DB, T>>
+
+/** A key as `ids` returns it. */
+export type Id<DB, T extends keyof DB> =
+  Facts<DB, T> extends { key: readonly (infer Column extends keyof DB[T])[] }
+    ? Facts<DB, T> extends { key: readonly [unknown] }
+      ? KeyValue<SelectType<DB[T][Column]>>
+      : Flat<Pick<Row<DB, T>, Column>>
+    : never
+
+export type Target<DB, T extends keyof DB> = Key<DB, T> | readonly Key<DB, T>[] | typeof ALL
+
+type KnownKey<DB, T extends keyof DB> =
+  Facts<DB, T> extends Keyed
+    ? BareKey<DB, T> | WithKey<DB, T, keyof DB[T]>
+    : KyselyTypeError<`${T & string} has no key`>
+
+type BareKey<DB, T extends keyof DB> =
+  Facts<DB, T> extends { key: readonly [infer Column extends keyof DB[T]] }
+    ? KeyValue<SelectType<DB[T][Column]> | UpdateType<DB[T][Column]>>
+    : never
+
+/** A view's key may be nullable or `unknown`, and `unknown` would take in lists and queries too. */
+type KeyValue<Value> = unknown extends Value ? string | number | bigint | Uint8Array : NonNullable<Value>

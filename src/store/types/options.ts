@@ -1,0 +1,110 @@
+import type { IsolationLevel } from 'kysely'
+import type { Related, Relations } from './facts.js'
+import type { Query } from './query.js'
+
+/** Which rows to read, and what of them. */
+export interface SelectionOptions<DB, T extends keyof DB> {
+  /** Filters and orders the rows. */
+  readonly query?: Query<DB, T> | undefined
+  /** The only columns to return. Computed fields need the whole row, so they are left out. */
+  readonly select?: readonly (keyof DB[T])[] | undefined
+  /**
+   * Relations to return with each row, up to 8 levels deep. A relation's `limit` is per parent.
+   *
+   * @example
+   * { album: { query: (q) => q.orderBy('title').limit(3), include: { track: true } } }
+   */
+  readonly include?: Include<DB, Relations<DB, T>> | undefined
+}
+
+type Include<DB, All> = unknown extends All
+  ? { readonly [name: string]: 'this table has no relations' }
+  : { readonly [Name in keyof All]?: true | SelectionOptions<DB, Related<DB, All[Name]>> | undefined }
+
+/**
+ * The options of `read`, `readOrThrow` and `fetch`. Declare them with `satisfies`, so that `select` and `include`
+ * still shape the result.
+ *
+ * @example
+ * const brief = { select: ['id', 'age'] } satisfies ReadOptions<DB, 'person'>
+ */
+export interface ReadOptions<DB, T extends keyof DB> extends SelectionOptions<DB, T> {
+  /** Keeps other writers off the rows until the transaction ends. It needs a transaction. */
+  readonly lock?: 'update' | undefined
+}
+
+/**
+ * The options of `page`. Its query may have no `limit` or `offset`.
+ *
+ * @example
+ * const third = { query: (q) => q.orderBy('age'), page: 2, size: 5 } satisfies PageOptions<DB, 'person'>
+ */
+export interface PageOptions<DB, T extends keyof DB> extends SelectionOptions<DB, T> {
+  /** Counts from 0, the default. */
+  readonly page?: number | undefined
+  /** Rows to a page, from 1 to 10,000. Default 20. */
+  readonly size?: number | undefined
+}
+
+/**
+ * The options of `scroll`. Its query orders by columns, and may have no `limit` or `offset`.
+ *
+ * @example
+ * const onward = { size: 5, after: window.next } satisfies ScrollOptions<DB, 'person'>
+ */
+export interface ScrollOptions<DB, T extends keyof DB> extends SelectionOptions<DB, T> {
+  /** Rows to a window, from 1 to 10,000. Default 20. */
+  readonly size?: number | undefined
+  /** The `next` of an earlier window. `null` is the same as none. */
+  readonly after?: string | null | undefined
+  /** The `previous` of an earlier window. `null` is the same as none. */
+  readonly before?: string | null | undefined
+}
+
+/**
+ * The options of `stream`.
+ *
+ * @example
+ * const lean = { select: ['id'], batchSize: 500 } satisfies StreamOptions<DB, 'person'>
+ */
+export interface StreamOptions<DB, T extends keyof DB> extends SelectionOptions<DB, T> {
+  /** How many rows are held at a time. */
+  readonly batchSize?: number | undefined
+}
+
+/**
+ * The options of `save`.
+ *
+ * @example
+ * const byEmail: SaveOptions<DB, 'person'> = { on: ['email'] }
+ */
+export interface SaveOptions<DB, T extends keyof DB> {
+  /** The columns of the unique key that finds an entity's row. Default: the table's key. */
+  readonly on?: readonly (keyof DB[T])[] | undefined
+}
+
+/**
+ * The options of `transaction`.
+ *
+ * @example
+ * const strict: TransactionOptions = { isolation: 'serializable', retries: 3 }
+ */
+export interface TransactionOptions {
+  /** Default: the database's own. SQLite is always serializable. */
+  readonly isolation?: Exclude<IsolationLevel, 'snapshot'> | undefined
+  /** Makes every write a `ReadOnlyError`. */
+  readonly readOnly?: boolean | undefined
+  /** How often to run it again, with back-off, after a `SerializationError`. Default 0. */
+  readonly retries?: number | undefined
+}
+
+/**
+ * The options of `with`.
+ *
+ * @example
+ * const bin: WithOptions = { deleted: 'only' }
+ */
+export interface WithOptions {
+  /** Sees soft-deleted rows beside the others, or sees them alone. */
+  readonly deleted?: 'include' | 'only' | undefined
+}

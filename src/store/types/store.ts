@@ -1,0 +1,216 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+import type { Kysely } from 'kysely'
+import type { ChangeableTableWithKey, TableThatIsNoView, TableWithDeletedAt, TableWithKey } from './facts.js'
+import type { Awaitable, Extended, Noting } from './inference.js'
+import type { Id, Key, Target } from './key.js'
+import type {
+  PageOptions,
+  ReadOptions,
+  SaveOptions,
+  ScrollOptions,
+  StreamOptions,
+  TransactionOptions,
+  WithOptions,
+} from './options.js'
+import type { Condition, Query } from './query.js'
+import type { Repository } from './repository.js'
+import type { OneOrMany, Page, Scrolled, Shaped, Whole } from './result.js'
+import type { Changes, Entity, NewRow, OneOrMore, Saved } from './row.js'
+import type { Verbs } from './verbs.js'
+
+// Overloads differ in their number of arguments wherever they can. A wrong call then has one candidate, and its
+// error stands at the mistake. `NoInfer` keeps another table's row or query from widening `T`.
+
+/**
+ * Creates, reads, updates and destroys the rows of every table of `DB`. It returns plain objects as the database
+ * holds them, and never changes its arguments.
+ *
+ * `Options` is what the options of `createStore` add to rows: the computed fields, by table. A scoped store is an
+ * `Omit<Store<DB>, 'db'>`, a type that every store fits.
+ *
+ * @example
+ * const countAdults = (store: Store<DB>) => store.count('person', (q) => q.where('age', '>=', 18))
+ * type AppStore = Store<DB, { person: { full_name: string } }>
+ */
+export interface Store<in out DB, out Options = unknown> extends Verbs {
+  create<T extends TableThatIsNoView<DB>, Given>(
+    table: T,
+    entities: Noting<Given, OneOrMore<NewRow<DB, NoInfer<T>>>>,
+  ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
+  create<T extends TableThatIsNoView<DB>, Given>(
+    table: T,
+    entities: Noting<Given, OneOrMore<NewRow<DB, NoInfer<T>>>>,
+    query: Query<DB, NoInfer<T>> | undefined,
+  ): Promise<OneOrMany<Given, Whole<DB, T, Options> | undefined, Whole<DB, T, Options>[]>>
+
+  read<T extends keyof DB>(table: T): Promise<Whole<DB, T, Options>[]>
+  read<T extends keyof DB, Given>(
+    table: T,
+    targetOrQuery: Noting<Given, Target<DB, NoInfer<T>> | Query<DB, NoInfer<T>>>,
+  ): Promise<OneOrMany<Given, Whole<DB, T, Options> | undefined, Whole<DB, T, Options>[]>>
+  read<T extends keyof DB, Given, const Shape>(
+    table: T,
+    target: Noting<Given, Target<DB, NoInfer<T>>>,
+    queryOrOptions: Noting<Shape, Query<DB, NoInfer<T>> | ReadOptions<DB, NoInfer<T>> | undefined>,
+  ): Promise<OneOrMany<Given, Shaped<DB, T, Options, Shape> | undefined, Shaped<DB, T, Options, Shape>[]>>
+
+  readOrThrow<T extends TableWithKey<DB>, Given, const Shape>(
+    table: T,
+    target: Noting<Given, Target<DB, NoInfer<T>>>,
+    queryOrOptions?: Noting<Shape, Query<DB, NoInfer<T>> | ReadOptions<DB, NoInfer<T>>>,
+  ): Promise<OneOrMany<Given, Shaped<DB, T, Options, Shape>, Shaped<DB, T, Options, Shape>[]>>
+
+  update<T extends ChangeableTableWithKey<DB>, Given>(
+    table: T,
+    entities: Noting<Given, OneOrMore<Entity<DB, NoInfer<T>>>>,
+    query?: Query<DB, NoInfer<T>>,
+  ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
+  update<T extends ChangeableTableWithKey<DB>, Given>(
+    table: T,
+    target: Noting<Given, Target<DB, NoInfer<T>>>,
+    changes: Changes<DB, NoInfer<T>>,
+    query?: Query<DB, NoInfer<T>>,
+  ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
+
+  destroy<T extends ChangeableTableWithKey<DB>, Given>(
+    table: T,
+    target: Noting<Given, Target<DB, NoInfer<T>>>,
+    query?: Query<DB, NoInfer<T>>,
+  ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
+
+  save<T extends ChangeableTableWithKey<DB>, Given>(
+    table: T,
+    entities: Noting<Given, OneOrMore<Saved<DB, NoInfer<T>>>>,
+    options?: SaveOptions<DB, NoInfer<T>>,
+  ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
+
+  restore<T extends TableWithDeletedAt<DB>, Given>(
+    table: T,
+    target: Noting<Given, Target<DB, NoInfer<T>>>,
+    query?: Query<DB, NoInfer<T>>,
+  ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
+
+  purge<T extends ChangeableTableWithKey<DB>, Given>(
+    table: T,
+    target: Noting<Given, Target<DB, NoInfer<T>>>,
+    query?: Query<DB, NoInfer<T>>,
+  ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
+
+  ids<T extends TableWithKey<DB>>(table: T, query?: Query<DB, NoInfer<T>>): Promise<Id<DB, T>[]>
+
+  fetch<T extends TableWithKey<DB>, const Shape>(
+    table: T,
+    keys: readonly Key<DB, NoInfer<T>>[],
+    options?: Noting<Shape, ReadOptions<DB, NoInfer<T>>>,
+  ): Promise<Shaped<DB, T, Options, Shape>[]>
+
+  count<T extends keyof DB>(table: T, query?: Query<DB, NoInfer<T>>): Promise<number>
+
+  exists<T extends keyof DB>(
+    table: T,
+    keyOrQuery: Key<DB, NoInfer<T>> | Query<DB, NoInfer<T>>,
+  ): Promise<boolean>
+
+  page<T extends keyof DB, const Shape>(
+    table: T,
+    options?: Noting<Shape, PageOptions<DB, NoInfer<T>>>,
+  ): Promise<Page<Shaped<DB, T, Options, Shape>>>
+
+  scroll<T extends TableWithKey<DB>, const Shape>(
+    table: T,
+    options?: Noting<Shape, ScrollOptions<DB, NoInfer<T>>>,
+  ): Promise<Scrolled<Shaped<DB, T, Options, Shape>>>
+
+  stream<T extends TableWithKey<DB>, const Shape>(
+    table: T,
+    options?: Noting<Shape, StreamOptions<DB, NoInfer<T>>>,
+  ): AsyncIterableIterator<Shaped<DB, T, Options, Shape>>
+
+  /**
+   * Kysely itself, for aggregates, stored procedures and DDL. It has the store's values, errors and transactions,
+   * but no scopes, hooks or conventions.
+   *
+   * @example
+   * await store.db.selectFrom('person').select((eb) => eb.fn.max('age').as('oldest')).executeTakeFirst()
+   */
+  readonly db: Kysely<DB>
+
+  /**
+   * Runs `work` in a transaction, which commits when it returns and rolls back when it throws. Every call made
+   * inside joins it, through `tx`, the outer store or `db`. A nested one is a savepoint.
+   *
+   * @throws `TransactionAbortedError` after a database error, even one that `work` caught, and
+   * `SerializationError` when another transaction is in the way and `retries` are used up.
+   *
+   * @example
+   * await store.transaction(async (tx) => {
+   *   const ada = await tx.create('person', { first_name: 'Ada', last_name: 'Byron' })
+   *   await tx.create('pet', { name: 'Puff', owner_id: ada.id })
+   * })
+   */
+  transaction<Result, Self = this>(
+    this: Self,
+    work: (tx: Self) => Awaitable<Result>,
+    options?: TransactionOptions,
+  ): Promise<Result>
+
+  /**
+   * A store that sees soft-deleted rows. It keeps the scopes and extensions of this one, which stays as it is.
+   *
+   * @throws `InvalidArgumentError` for an option that it does not know.
+   *
+   * @example
+   * const bin = await store.with({ deleted: 'only' }).read('doc')
+   */
+  with<Self>(this: Self, options: WithOptions): Self
+
+  /**
+   * A store that sees and changes only the rows that meet these conditions, in joins, subqueries and relations too.
+   * Scopes add up, and a scoped store has no `db`. Not covered: other tables, cascades and the inside of raw SQL.
+   *
+   * @throws `ScopeViolationError` from a later write that would leave a row outside the scope.
+   *
+   * @example
+   * const tenant = store.scope({ doc: (eb) => eb('tenant_id', '=', 7) })
+   */
+  scope<Self>(this: Self, conditions: { readonly [T in keyof DB]?: Condition<DB, T> }): Omit<Self, 'db'>
+
+  /**
+   * The store's methods for one table, without the table argument.
+   *
+   * @throws `InvalidArgumentError` for a table that the schema does not have.
+   *
+   * @example
+   * const people = store.repository('person')
+   * const ada = await people.read(7)
+   */
+  repository<T extends keyof DB>(table: T): Repository<DB, T, Options>
+
+  /**
+   * A store with your own methods added. The stores that `transaction`, `scope` and `with` derive from it have
+   * them too, bound to the derived store. This one stays as it is.
+   *
+   * @example
+   * const app = store.extend((store) => ({ headcount: () => store.count('person') }))
+   * await app.transaction((tx) => tx.headcount())
+   */
+  extend<Self, Added extends object>(this: Self, extension: (store: Self) => Added): Extended<Self, Added>
+
+  /**
+   * Closes the connections that the store opened. A `database` or `pool` that you gave it stays open.
+   *
+   * @throws `ConnectionError` from every later call.
+   *
+   * @example
+   * await store.close()
+   */
+  close(): Promise<void>
+
+  /**
+   * The same as `close`.
+   *
+   * @example
+   * await using store = createStore({ schema, url: 'app.db' })
+   */
+  [Symbol.asyncDispose](): Promise<void>
+}
