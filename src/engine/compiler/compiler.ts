@@ -1,0 +1,295 @@
+import {
+  PrimitiveValueListNode,
+  QueryNode,
+  RawNode,
+  SelectQueryNode,
+  ValueNode,
+  type AggregateFunctionNode,
+  type AndNode,
+  type BinaryOperationNode,
+  type CaseNode,
+  type ColumnUpdateNode,
+  type CompiledQuery,
+  type FunctionNode,
+  type HavingNode,
+  type InsertQueryNode,
+  type LimitNode,
+  type OffsetNode,
+  type OnNode,
+  type OperationNode,
+  type OrderByNode,
+  type OrNode,
+  type ParensNode,
+  type QueryId,
+  type RootOperationNode,
+  type UnaryOperationNode,
+  type ValuesNode,
+  type WhereNode,
+} from 'kysely'
+import { InvalidArgumentError } from '../../errors.js'
+import { computedColumn, Model, quote, type Column, type Table } from '../../schema/model.js'
+import type { KeyValue } from '../driver.js'
+import { checkWholeNumber } from '../options.js'
+import { comparing, kindOfValue, looseValue, writing, type Canonical } from '../values/canonical.js'
+import { confine } from './confine.js'
+import { NameCompiler } from './name-compiler.js'
+import { Namespace, type Visibility } from './namespace.js'
+import { fragment, standIn, type Fragment } from './nodes.js'
+import { operationSql } from './operations.js'
+import { orderItemSql } from './order.js'
+import type { Matcher, Syntax } from './syntax.js'
+import { CHOOSERS, firstType, operatorOf, typeOf } from './type-of.js'
+
+export interface Compiled {
+  readonly sql: string
+  readonly parameters: readonly unknown[]
+}
+
+const NO_TABLES = new Model()
+
+/** The second layer of the compiler: it converts each value by the column that it meets. */
+export abstract class Compiler extends NameCompiler {
+  readonly syntax: Syntax
+  #parameters: unknown[] = []
+  /** Raw SQL is checked in the store's own statements, where conditions follow it. */
+  #confining = false
+
+  constructor(model: Model, syntax: Syntax) {
+    super(model)
+    this.syntax = syntax
+  }
+
+  /** `left like right`, case-sensitive or not on either engine. */
+  abstract pattern(left: OperationNode, right: OperationNode, ignoreCase: boolean, negated: boolean): string
+  /** An operand of arithmetic with integers. */
+  abstract number(value: unknown): string
+  /** Where NULLs go when the query does not say. */
+  abstract nullOrder(descending: boolean): string
+  protected abstract translateDdl(node: RootOperationNode): RootOperationNode
+
+  /** Compiles one of the store's own statements. */
+  compile(visibility: Visibility | undefined, write: (compiler: this) => string): Compiled {
+    this.#confining = true
+    return this.#run(new Namespace(this.model, visibility), () => write(this))
+  }
+
+  /** Compiles a statement of `store.db`. */
+  override compileQuery(node: RootOperationNode, queryId: QueryId): CompiledQuery {
+    this.#confining = false
+    this.mapsNames = QueryNode.is(node) || RawNode.is(node)
+    try {
+      const root = this.mapsNames ? node : this.translateDdl(node)
+      const names = new Namespace(this.mapsNames ? this.model : NO_TABLES)
+      return Object.freeze({ query: node, queryId, ...this.#run(names, () => this.text(root)) })
+    } finally {
+      this.mapsNames = true
+    }
+  }
+
+  #run(names: Namespace, write: () => string): Compiled {
+    const parameters = (this.#parameters = [])
+    this.nodeStack.length = 0
+    this.names = names
+    try {
+      return { sql: write(), parameters }
+    } finally {
+      this.#parameters = []
+    }
+  }
+
+  /** Adds a driver's parameter, and returns its placeholder. */
+  bind(parameter: unknown): string {
+    return this.syntax.placeholder(this.#parameters.push(parameter))
+  }
+
+  match(matcher: Matcher, references: readonly string[], keys: readonly KeyValue[]): string {
+    const parameters = matcher.parameters(keys)
+    let next = 0
+    return matcher.sql(references, () => this.bind(parameters[next++]), keys.length)
+  }
+
+  check(column: Column, value: unknown, check = comparing): Canonical {
+    if (value === undefined) throw undefinedValue(column)
+    return value === null ? null : check(column)(value)
+  }
+
+  /** Compiles an expression whose values are compared with a column, or `stored` in it. */
+  typed(node: OperationNode, column: Column, stored = false): string {
+    return this.text(this.#typed(node, column, stored))
+  }
+
+  /** Compiles an expression over a row of the table, whose result is stored in the column. */
+  assigned(table: Table, column: Column, node: OperationNode): string {
+    const names = this.names.enter({ tables: [standIn(table, node)] })
+    return this.within(names, () => this.typed(this.subexpression(node), column, true))
+  }
+
+  /** A subquery gets its parentheses from the node above it, so one is put there. */
+  subexpression(node: OperationNode): OperationNode {
+    return node.kind === 'ValueNode' ? node : ({ kind: 'ParensNode', node } as ParensNode)
+  }
+
+  #typed(node: OperationNode, column: Column, stored: boolean): OperationNode {
+    const inner = (part: OperationNode): OperationNode => this.#typed(part, column, stored)
+    const list = PrimitiveValueListNode.is(node) && (column.array || column.kind === 'json')
+    if (list || (ValueNode.is(node) && (!node.immediate || node.value instanceof Date))) {
+      return fragment(() => this.#value(column, list ? node.values : (node as ValueNode).value, stored))
+    }
+    if (node.kind === 'ParensNode') return { ...node, node: inner((node as ParensNode).node) } as ParensNode
+    if (node.kind === 'FunctionNode' && CHOOSERS.has((node as FunctionNode).func)) {
+      return { ...(node as FunctionNode), arguments: (node as FunctionNode).arguments.map(inner) } as FunctionNode
+    }
+    if (node.kind !== 'CaseNode') return node
+    const { when, else: otherwise } = node as CaseNode
+    const results = when?.map((branch) => ({ ...branch, result: branch.result && inner(branch.result) }))
+    return { ...node, when: results, else: otherwise && inner(otherwise) } as CaseNode
+  }
+
+  #value(column: Column, value: unknown, stored: boolean): string {
+    if (column.kind === 'unknown') return this.capture(() => this.appendValue(value))
+    const canonical = this.check(column, value, stored ? writing : comparing)
+    return this.bind(
+      stored ? this.syntax.stored(column, canonical) : this.syntax.parameter(column, canonical),
+    )
+  }
+
+  /** The driver's parameter for a value that meets no known column. */
+  looseParameter(value: unknown): unknown {
+    if (value === undefined) throw undefinedValue()
+    if (value === null) return null
+    return this.syntax.parameter(computedColumn('parameter', { kind: kindOfValue(value) }), looseValue(value))
+  }
+
+  protected override appendValue(value: unknown): void {
+    this.append(this.bind(this.looseParameter(value)))
+  }
+
+  protected override verbatim(sql: string): OperationNode {
+    return fragment(() => sql)
+  }
+
+  protected override visitRaw(node: RawNode | Fragment): void {
+    if ('render' in node) return this.append(node.render(this))
+    if (!this.#confining || (this.parentNode?.kind === 'RawNode' && !('render' in this.parentNode)))
+      return super.visitRaw(node)
+    this.append(confine(this.capture(() => super.visitRaw(node))))
+  }
+
+  /** Kysely joins conditions without parentheses, so a raw `a or b` would swallow its neighbours. */
+  #condition(node: OperationNode): string {
+    if (node.kind === 'ReferenceNode') {
+      const type = typeOf(node, this.names)
+      return type ? this.syntax.comparable(type, this.text(node)) : this.text(node)
+    }
+    const { leftOperand, rightOperand } = node as Partial<BinaryOperationNode>
+    const open = node.kind === 'OrNode' || isRaw(node) || isRaw(leftOperand) || isRaw(rightOperand)
+    return open ? `(${this.text(node)})` : this.text(node)
+  }
+
+  protected override visitAnd(node: AndNode): void {
+    this.append(`${this.#condition(node.left)} and ${this.#condition(node.right)}`)
+  }
+
+  protected override visitOr(node: OrNode): void {
+    const side = (part: OperationNode): string =>
+      part.kind === 'OrNode' ? this.text(part) : this.#condition(part)
+    this.append(`${side(node.left)} or ${side(node.right)}`)
+  }
+
+  protected override visitWhere(node: WhereNode): void {
+    this.append(`where ${this.#condition(node.where)}`)
+  }
+
+  protected override visitHaving(node: HavingNode): void {
+    this.append(`having ${this.#condition(node.having)}`)
+  }
+
+  protected override visitOn(node: OnNode): void {
+    this.append(`on ${this.#condition(node.on)}`)
+  }
+
+  protected override visitUnaryOperation(node: UnaryOperationNode): void {
+    if (operatorOf(node) === 'not') this.append(`not ${this.#condition(node.operand)}`)
+    else super.visitUnaryOperation(node)
+  }
+
+  protected override visitBinaryOperation(node: BinaryOperationNode): void {
+    this.append(operationSql(this, node))
+  }
+
+  protected override visitFunction(node: FunctionNode): void {
+    const type = CHOOSERS.has(node.func) ? firstType(node.arguments, this.names) : undefined
+    super.visitFunction(type ? (this.#typed(node, type, false) as FunctionNode) : node)
+  }
+
+  protected override visitAggregateFunction(node: AggregateFunctionNode): void {
+    const type =
+      CHOOSERS.has(node.func) && node.aggregated.length === 1 && typeOf(node.aggregated[0], this.names)
+    if (!type) return super.visitAggregateFunction(node)
+    const aggregated = [fragment(() => this.syntax.comparable(type, this.text(node.aggregated[0])))]
+    super.visitAggregateFunction({ ...node, aggregated })
+  }
+
+  protected override visitCase(node: CaseNode): void {
+    const type = typeOf(node, this.names)
+    const { value, when, ...rest } = type ? (this.#typed(node, type, false) as CaseNode) : node
+    const subject = value && typeOf(value, this.names)
+    const test = (condition: OperationNode): string =>
+      subject ? this.typed(condition, subject) : value ? this.text(condition) : this.#condition(condition)
+    super.visitCase({
+      ...rest,
+      value: subject ? fragment(() => this.syntax.comparable(subject, this.text(value))) : value,
+      when: when?.map((branch) => ({ ...branch, condition: fragment(() => test(branch.condition)) })),
+    })
+  }
+
+  protected override visitValues(node: ValuesNode): void {
+    const columns = (this.parentNode as InsertQueryNode).columns?.map((column) => this.writtenColumn(column))
+    const cell = (value: OperationNode, i: number): string =>
+      columns?.[i] ? this.typed(value, columns[i], true) : this.text(value)
+    const rows = node.values.map((row) =>
+      (PrimitiveValueListNode.is(row) ? row.values.map((value) => ValueNode.create(value)) : row.values).map(
+        cell,
+      ),
+    )
+    this.append(`values ${rows.map((row) => `(${row.join(', ')})`).join(', ')}`)
+  }
+
+  protected override visitColumnUpdate(node: ColumnUpdateNode): void {
+    const column = this.writtenColumn(node.column)
+    if (!column) return super.visitColumnUpdate(node)
+    this.append(`${column.sql} = ${this.typed(node.value, column, true)}`)
+  }
+
+  protected override visitOrderBy(node: OrderByNode): void {
+    const query = this.parentNode && SelectQueryNode.is(this.parentNode) ? this.parentNode : undefined
+    this.append(`order by ${node.items.map((item) => orderItemSql(this, item, query)).join(', ')}`)
+  }
+
+  /** In the text, so that the planner sees it: SQLite prepares a statement anew for each bound limit. */
+  protected override visitLimit({ limit }: LimitNode): void {
+    if (!ValueNode.is(limit)) return this.append(`limit ${this.text(limit)}`)
+    this.append(`limit ${limit.value === null ? this.syntax.noLimit : rowCount('limit', limit.value)}`)
+  }
+
+  protected override visitOffset({ offset }: OffsetNode): void {
+    if (!(this.parentNode as SelectQueryNode).limit && !(this.parentNode as SelectQueryNode).fetch) {
+      this.append(`limit ${this.syntax.noLimit} `)
+    }
+    if (ValueNode.is(offset)) rowCount('offset', offset.value)
+    this.append(`offset ${this.text(offset)}`)
+  }
+}
+
+const isRaw = (node: OperationNode | undefined): boolean => node?.kind === 'RawNode' && !('render' in node)
+
+const rowCount = (name: string, value: unknown): number =>
+  checkWholeNumber(name, typeof value === 'bigint' ? Number(value) : value, 0)
+
+function undefinedValue(column?: Column): InvalidArgumentError {
+  return new InvalidArgumentError(
+    `A query has undefined as ${column ? `the value for ${quote(column.field)}` : 'a value'}. ` +
+      "Leave the condition out, or use ('is', null) to find NULL.",
+    { columns: column && [column.field] },
+  )
+}

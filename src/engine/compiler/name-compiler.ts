@@ -1,0 +1,207 @@
+import {
+  AliasNode,
+  ColumnNode,
+  DefaultQueryCompiler,
+  ReferenceNode,
+  TableNode,
+  type DeleteQueryNode,
+  type FromNode,
+  type GroupByNode,
+  type InsertQueryNode,
+  type JoinNode,
+  type MergeQueryNode,
+  type OperationNode,
+  type SelectionNode,
+  type SelectModifierNode,
+  type SelectQueryNode,
+  type UpdateQueryNode,
+  type WithNode,
+} from 'kysely'
+import { quote, type Column, type Model } from '../../schema/model.js'
+import { clausesOfWrite, Namespace, qualified, type Source } from './namespace.js'
+import { tableId } from './nodes.js'
+
+/**
+ * The first layer of the compiler: it follows which tables are in reach, writes the database's names for the
+ * user's, and puts what is visible of a table in that table's place.
+ */
+export abstract class NameCompiler extends DefaultQueryCompiler {
+  readonly model: Model
+  names: Namespace
+  #sql = ''
+
+  constructor(model: Model) {
+    super()
+    this.model = model
+    this.names = new Namespace(model)
+  }
+
+  /** Compiles a node and returns its SQL. The caller must place it in the order of these calls. */
+  text(node: OperationNode): string {
+    return this.capture(() => this.visitNode(node))
+  }
+
+  within<T>(names: Namespace, write: () => T): T {
+    const outer = this.names
+    this.names = names
+    try {
+      return write()
+    } finally {
+      this.names = outer
+    }
+  }
+
+  protected capture(write: () => void): string {
+    const before = this.#sql
+    this.#sql = ''
+    write()
+    const sql = this.#sql
+    this.#sql = before
+    return sql
+  }
+
+  protected override append(sql: string): void {
+    this.#sql += sql
+  }
+
+  protected override getSql(): string {
+    return this.#sql
+  }
+
+  protected override sanitizeIdentifier(identifier: string): string {
+    return identifier.replaceAll('"', '""')
+  }
+
+  protected override visitSelectQuery(node: SelectQueryNode): void {
+    this.within(this.names.enterSelect(node), () => super.visitSelectQuery(node))
+  }
+
+  protected override visitInsertQuery(node: InsertQueryNode): void {
+    this.within(this.names.enter(clausesOfWrite(node)), () => {
+      const target = this.written
+      if (target) this.names.excluded = { ...target, name: 'excluded', sql: quote('excluded') }
+      super.visitInsertQuery(node)
+    })
+  }
+
+  protected override visitUpdateQuery(node: UpdateQueryNode): void {
+    this.within(node.table ? this.names.enter(clausesOfWrite(node)) : this.names, () =>
+      super.visitUpdateQuery(node),
+    )
+  }
+
+  protected override visitDeleteQuery(node: DeleteQueryNode): void {
+    this.within(this.names.enter(clausesOfWrite(node)), () => super.visitDeleteQuery(node))
+  }
+
+  protected override visitMergeQuery(node: MergeQueryNode): void {
+    this.within(this.names.enter(clausesOfWrite(node)), () => super.visitMergeQuery(node))
+  }
+
+  protected override visitWith(node: WithNode): void {
+    this.within(this.names.outside(), () => super.visitWith(node))
+  }
+
+  /** The table that the statement at hand writes to. */
+  protected get written(): Source | undefined {
+    const [first] = this.names.sources.values()
+    return first ?? this.names.parent?.sources.values().next().value
+  }
+
+  /** The column of the written table that an insert or a `set` names. */
+  protected writtenColumn(node: OperationNode): Column | undefined {
+    const column = ReferenceNode.is(node) ? node.column : node
+    return ColumnNode.is(column) ? this.written?.columns?.get(column.column.name) : undefined
+  }
+
+  protected override visitFrom(node: FromNode): void {
+    this.append(`from ${node.froms.map((from) => this.sourceSql(from)).join(', ')}`)
+  }
+
+  protected override visitJoin(node: JoinNode): void {
+    const rows = this.names.sources.get(node.table)?.rows
+    if (!rows) return super.visitJoin(node)
+    const table: OperationNode = this.verbatim(this.sourceSql(node.table))
+    super.visitJoin({ ...node, table })
+  }
+
+  sourceSql(node: OperationNode): string {
+    const source = this.names.sources.get(node)
+    return source?.rows ? `${this.text(source.rows)} as ${source.sql}` : this.text(node)
+  }
+
+  protected abstract verbatim(sql: string): OperationNode
+
+  protected override visitTable(node: TableNode): void {
+    const parent = this.parentNode
+    const declared = this.names.sources.get(parent && AliasNode.is(parent) ? parent : node)
+    if (declared?.table) return this.append(qualified(node, declared.table))
+    if (declared || parent?.kind === 'CommonTableExpressionNameNode') return super.visitTable(node)
+    // It qualifies a column, or stands in raw SQL.
+    const sql =
+      this.names.source(tableId(node))?.sql ?? (this.mapsNames ? this.names.tableOf(node)?.sql : undefined)
+    if (sql === undefined) super.visitTable(node)
+    else this.append(sql)
+  }
+
+  /** DDL speaks of the database's own names. */
+  protected mapsNames = true
+
+  protected override visitReference(node: ReferenceNode): void {
+    const resolved = this.names.resolve(node)
+    if (resolved) this.append(resolved.sql)
+    else super.visitReference(node)
+  }
+
+  protected override visitColumn(node: ColumnNode): void {
+    const kind = this.parentNode?.kind
+    const column =
+      kind === 'InsertQueryNode' || kind === 'OnConflictNode' ? this.writtenColumn(node) : undefined
+    if (column) this.append(column.sql)
+    else super.visitColumn(node)
+  }
+
+  /** Result columns carry their fields' names, so an outer query and the user see the same ones. */
+  protected override visitSelection({ selection }: SelectionNode): void {
+    const starred = this.names.starred(selection)
+    if (starred?.some(({ table }) => table?.columns.some(({ field, name }) => field !== name))) {
+      // SQLite's `returning` takes no qualified names.
+      const prefix = (source: Source): string =>
+        this.names.sources.size > 1 || selection.kind !== 'SelectAllNode' ? `${source.sql}.` : ''
+      const expand = (source: Source): string[] =>
+        source.table?.columns.map(({ sql, field }) => `${prefix(source)}${sql} as ${quote(field)}`) ?? [
+          `${source.sql}.*`,
+        ]
+      return this.append(starred.flatMap(expand).join(', '))
+    }
+    this.visitNode(selection)
+    const column = ReferenceNode.is(selection) ? this.names.resolve(selection)?.column : undefined
+    if (column && column.field !== column.name) this.append(` as ${quote(column.field)}`)
+  }
+
+  /** PostgreSQL knows that a table's key fixes its other columns, but not of a subquery that stands in for it. */
+  protected override visitGroupBy(node: GroupByNode): void {
+    super.visitGroupBy(node)
+    const grouped = node.items.map(({ groupBy }) =>
+      ReferenceNode.is(groupBy) ? this.names.resolve(groupBy) : undefined,
+    )
+    for (const source of this.names.sources.values()) {
+      const { table } = source
+      const isGrouped = (column: Column): boolean =>
+        grouped.some((item) => item?.source === source && item.column === column)
+      if (!source.derived || !table?.key.length || !table.key.every(isGrouped)) continue
+      for (const column of table.columns) {
+        if (!isGrouped(column) && column.kind !== 'json') this.append(`, ${source.sql}.${column.sql}`)
+      }
+    }
+  }
+
+  protected override visitSelectModifier(node: SelectModifierNode): void {
+    const of = node.of?.map((table) => {
+      const source = TableNode.is(table) ? this.names.source(tableId(table)) : undefined
+      // `for update of` takes no schema.
+      return source?.table && source.sql === source.table.sql ? this.verbatim(source.table.alias) : table
+    })
+    super.visitSelectModifier(of ? { ...node, of } : node)
+  }
+}

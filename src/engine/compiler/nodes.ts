@@ -1,0 +1,44 @@
+import {
+  AliasNode,
+  ColumnNode,
+  IdentifierNode,
+  ReferenceNode,
+  TableNode,
+  type OperationNode,
+  type RawNode,
+} from 'kysely'
+import type { Column, Table } from '../../schema/model.js'
+import type { Compiler } from './compiler.js'
+
+/** SQL that is written when the compiler reaches it, so that its parameters fall in order. */
+export interface Fragment extends RawNode {
+  readonly render: (compiler: Compiler) => string
+}
+
+const NOTHING = Object.freeze([])
+
+export function fragment(render: Fragment['render']): Fragment {
+  return { kind: 'RawNode', sqlFragments: NOTHING, parameters: NOTHING, render }
+}
+
+/** A subquery with the columns of a table, standing under that table's name. */
+export interface StandIn extends AliasNode {
+  readonly table: Table
+}
+
+export function standIn(table: Table, rows: OperationNode): StandIn {
+  return { ...AliasNode.create(rows, IdentifierNode.create(table.id)), table }
+}
+
+export function referenceTo(table: Table, column: Column): ReferenceNode {
+  return ReferenceNode.create(ColumnNode.create(column.field), TableNode.create(table.id))
+}
+
+/** The name of a table as the user wrote it. Kysely takes what precedes a dot for a schema. */
+export function tableId({ table }: TableNode): string {
+  return table.schema ? `${table.schema.name}.${table.identifier.name}` : table.identifier.name
+}
+
+export function aliasOf(node: AliasNode): string | undefined {
+  return IdentifierNode.is(node.alias) ? node.alias.name : undefined
+}

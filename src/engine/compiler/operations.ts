@@ -1,0 +1,100 @@
+import {
+  AndNode,
+  PrimitiveValueListNode,
+  SelectQueryNode,
+  TupleNode,
+  ValueListNode,
+  ValueNode,
+  type BinaryOperationNode,
+  type OperationNode,
+} from 'kysely'
+import { quote, type Column } from '../../schema/model.js'
+import type { Compiler } from './compiler.js'
+import { ARITHMETIC, COMPARISONS, operatorOf, PATTERNS, TRUTH, typeOf } from './type-of.js'
+
+const isParameter = (node: OperationNode): node is ValueNode => ValueNode.is(node) && !node.immediate
+
+/** Writes a binary operation so that its values are converted by the column that they meet. */
+export function operationSql(compiler: Compiler, node: BinaryOperationNode): string {
+  const { leftOperand: left, rightOperand: right } = node
+  const operator = operatorOf(node)
+  if (COMPARISONS.has(operator)) return comparison(compiler, left, operator, right)
+  if (operator === 'in' || operator === 'not in') return membership(compiler, left, operator, right)
+  if (PATTERNS.has(operator)) {
+    return compiler.pattern(left, right, operator.endsWith('ilike'), operator.startsWith('not'))
+  }
+  if (operator.startsWith('between') && AndNode.is(right)) {
+    const between = (low: OperationNode, high: OperationNode): string =>
+      `${operand(compiler, left, low)} between ${operand(compiler, low, left)} and ${operand(compiler, high, left)}`
+    if (operator === 'between') return between(right.left, right.right)
+    return `(${between(right.left, right.right)} or ${between(right.right, right.left)})`
+  }
+  const side = (own: OperationNode, other: OperationNode): string => {
+    const type = typeOf(other, compiler.names)
+    if (ARITHMETIC.has(operator)) {
+      if (type?.kind === 'decimal' || type?.kind === 'float') return compiler.typed(own, type)
+      return isParameter(own) ? compiler.number(own.value) : compiler.text(own)
+    }
+    const whole = type && (type.array || type.kind === 'json') && ['@>', '<@', '&&'].includes(operator)
+    return whole ? compiler.typed(own, type) : compiler.text(own)
+  }
+  return `${side(left, right)} ${compiler.text(node.operator)} ${side(right, left)}`
+}
+
+function comparison(compiler: Compiler, left: OperationNode, operator: string, right: OperationNode): string {
+  if (ValueNode.is(right) && right.value === null && right.immediate)
+    return `${compiler.text(left)} ${operator} null`
+  const equality = operator === '=' || operator === '!=' || operator === '<>'
+  if (equality && isParameter(right) && right.value !== null) {
+    const type = typeOf(left, compiler.names)
+    if (type && compiler.syntax.hasSpellings(type) && left.kind === 'ReferenceNode') {
+      const match = compiler.match(
+        compiler.syntax.matchOne([type]),
+        [compiler.text(left)],
+        [compiler.check(type, right.value)],
+      )
+      return operator === '=' ? match : `not (${match})`
+    }
+  }
+  return `${operand(compiler, left, right)} ${operator === '==' ? '=' : operator} ${operand(compiler, right, left)}`
+}
+
+/** One side of a comparison. */
+function operand(compiler: Compiler, node: OperationNode, other: OperationNode): string {
+  if (TupleNode.is(node)) {
+    const others = TupleNode.is(other) ? other.values : []
+    return `(${node.values.map((value, i) => operand(compiler, value, others[i] ?? value)).join(', ')})`
+  }
+  const { names, syntax } = compiler
+  const type = typeOf(node, names)
+  const otherType = typeOf(other, names)
+  if (type === TRUTH) return `(${compiler.text(node)})`
+  if (type) return syntax.comparable(type, compiler.text(node), otherType)
+  if (!otherType) return compiler.text(node)
+  const sql = compiler.typed(node, otherType)
+  return isParameter(node) || PrimitiveValueListNode.is(node) ? syntax.comparand(otherType, sql) : sql
+}
+
+function membership(compiler: Compiler, left: OperationNode, operator: string, right: OperationNode): string {
+  const { names, syntax } = compiler
+  const type = typeOf(left, names)
+  if (!PrimitiveValueListNode.is(right) && !ValueListNode.is(right)) {
+    const otherType = SelectQueryNode.is(right) ? typeOf(right, names) : undefined
+    const subject = operand(compiler, left, right)
+    const member = otherType ? syntax.comparable(otherType, 'v', type) : 'v'
+    if (member === 'v') return `${subject} ${operator} ${compiler.text(right)}`
+    const name = quote('kysely_store_members')
+    return `${subject} ${operator} (with ${name}(v) as ${compiler.text(right)} select ${member} from ${name})`
+  }
+  if (right.values.length === 0) return operator === 'in' ? '1 = 0' : '1 = 1'
+  if (PrimitiveValueListNode.is(right) && type && type !== TRUTH && !type.array && type.kind !== 'json') {
+    const values = Array.from(right.values, (value) => compiler.check(type, value))
+    const match = compiler.match(syntax.matchMany([type]), [compiler.text(left)], values)
+    return operator === 'in' ? match : `not (${match})`
+  }
+  const members = ValueListNode.is(right)
+    ? right.values
+    : Array.from(right.values, (value) => ValueNode.create(value))
+  const subject = operand(compiler, left, members[0])
+  return `${subject} ${operator} (${members.map((member) => operand(compiler, member, left)).join(', ')})`
+}

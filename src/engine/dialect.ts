@@ -1,0 +1,53 @@
+import type { Dialect, Driver, TransactionSettings } from 'kysely'
+import type { Schema } from '../schema/schema.js'
+import type { Engine } from './engine.js'
+import { Lease } from './lease.js'
+import { CONNECTION_OPTIONS, openEngine, type ConnectionOptions } from './open.js'
+import { checkOptions } from './options.js'
+import type { Transaction } from './transaction.js'
+
+/**
+ * The options of `createDialect`.
+ *
+ * @example
+ * const options: DialectOptions = { url: 'app.db', schema }
+ */
+export interface DialectOptions extends ConnectionOptions {
+  /** The generated schema. With it, names are mapped and every value is converted by its column. */
+  readonly schema?: Schema
+}
+
+/**
+ * The dialect behind `store.db`, for `new Kysely` and kysely-ctl: one meaning for values, patterns, order and
+ * errors on SQLite and PostgreSQL. It connects on first use.
+ *
+ * @example
+ * const db = new Kysely<DB>({ dialect: createDialect({ url: 'app.db', schema }) })
+ */
+export function createDialect(options: DialectOptions): Dialect {
+  checkOptions('createDialect', options, CONNECTION_OPTIONS)
+  return dialectOf(openEngine(options))
+}
+
+/** `bound` is the transaction that its statements belong to, wherever they are made. */
+export function dialectOf(engine: Engine, bound?: Transaction): Dialect {
+  const { platform } = engine
+  const driver: Driver = {
+    init: async () => {},
+    acquireConnection: async () => new Lease(engine, bound),
+    beginTransaction: (lease: Lease, settings: TransactionSettings) => lease.begin(settings),
+    commitTransaction: (lease: Lease) => lease.commit(),
+    rollbackTransaction: (lease: Lease) => lease.rollback(),
+    savepoint: (lease: Lease, name: string) => lease.savepoint(name),
+    rollbackToSavepoint: (lease: Lease, name: string) => lease.rollbackTo(name),
+    releaseSavepoint: (lease: Lease, name: string) => lease.releaseSavepoint(name),
+    releaseConnection: (lease: Lease) => lease.release(),
+    destroy: () => engine.close(),
+  }
+  return {
+    createDriver: () => driver,
+    createQueryCompiler: () => platform.compiler,
+    createAdapter: () => platform.createAdapter(),
+    createIntrospector: (db) => platform.createIntrospector(db),
+  }
+}

@@ -1,0 +1,88 @@
+import type { IsolationLevel, OperationNode } from 'kysely'
+import type { Column, Table } from '../schema/model.js'
+import type { Visibility } from './compiler/namespace.js'
+import type { Eventually } from './eventually.js'
+import type { Canonical } from './values/canonical.js'
+import type { Entity, RawRow } from './values/row-mapper.js'
+
+/** What is the same in every run of a statement. */
+export interface Statement {
+  readonly sql: string
+  /** The table that its errors name. */
+  readonly table?: Table
+  /** The result may hold integers past 2^53. */
+  readonly wide?: boolean
+  /** It returns one row at most. */
+  readonly single?: boolean
+  /** Its best plan depends on its parameters, so the server must not settle on one. */
+  readonly varies?: boolean
+}
+
+/** The result of a statement whose shape only the database knows. */
+export interface Outcome {
+  readonly rows: readonly RawRow[]
+  readonly names: readonly string[]
+  /** What the database says that the result column at a position holds. */
+  readonly describe: (position: number) => Eventually<Column>
+  readonly affected?: bigint
+  readonly insertId?: bigint
+}
+
+/** The values of a key's columns: the value itself for one column, else a list. */
+export type KeyValue = Canonical
+
+/** A row to write, by `Column.index`. `undefined` leaves a column out. */
+export type Values = (Canonical | undefined)[]
+
+/** One change for many rows. */
+export interface Change {
+  readonly values: Values
+  readonly expressions: ReadonlyMap<Column, OperationNode>
+  /** What subqueries in the expressions see. */
+  readonly visibility?: Visibility
+}
+
+/** Starts the call's transaction. A writer calls it first, unless one statement does the whole write. */
+export type Protect = () => Eventually<void>
+
+/** Bulk writes. Each returns the rows as the database then holds them, in any order. Updates raise the version. */
+export interface Writer {
+  /** The rows come back in input order. Either all of them give an auto-numbered column, or none. */
+  insert(table: Table, rows: readonly Values[], protect: Protect): Promise<Entity[]>
+  /** Each row holds its key and at least one thing to write. */
+  update(table: Table, rows: readonly Values[], protect: Protect): Promise<Entity[]>
+  change(table: Table, keys: readonly KeyValue[], change: Change, protect: Protect): Promise<Entity[]>
+  delete(table: Table, keys: readonly KeyValue[], protect: Protect): Promise<Entity[]>
+  /** Presents rows that are not stored as a subquery: the table's columns, then each row's position. */
+  unstored(table: Table, rows: readonly Values[], position: Column): Promise<OperationNode>
+  /** Moves the sequences of these columns past what the table holds. */
+  advance(table: Pick<Table, 'sql'>, columns: readonly string[]): Promise<void>
+}
+
+export interface BeginOptions {
+  readonly isolation?: IsolationLevel
+  readonly readOnly?: boolean
+}
+
+/** One connection, held by one caller at a time. Its errors are already the store's classes. */
+export interface Connection {
+  readonly writer: Writer
+  rows(statement: Statement, parameters: readonly unknown[]): Eventually<RawRow[]>
+  /** Hands over a result of any size row by row. It needs a transaction. */
+  scan(statement: Statement, parameters: readonly unknown[], visit: (row: RawRow) => void): Eventually<void>
+  execute(statement: Statement, parameters: readonly unknown[]): Eventually<Outcome>
+  /** Depth 0 is a transaction, and any other a savepoint. */
+  begin(depth: number, options: BeginOptions): Eventually<unknown>
+  commit(depth: number, table?: Table): Eventually<unknown>
+  rollback(depth: number): Eventually<unknown>
+  /** `unsure` says that a transaction may still be open, which the next caller must not inherit. */
+  release(unsure?: boolean): void
+}
+
+export interface Driver {
+  acquire(): Eventually<Connection>
+  close(): Promise<void>
+}
+
+/** Reports one statement after it ran. */
+export type Report = (sql: string, parameters: readonly unknown[], startedAt: number, error?: unknown) => void

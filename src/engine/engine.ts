@@ -1,0 +1,162 @@
+import { AsyncLocalStorage } from 'node:async_hooks'
+import type { DatabaseIntrospector, DialectAdapter, Kysely } from 'kysely'
+import { ConnectionError, InvalidArgumentError } from '../errors.js'
+import type { Model } from '../schema/model.js'
+import type { Compiler } from './compiler/compiler.js'
+import type { Syntax } from './compiler/syntax.js'
+import type { Connection, Driver } from './driver.js'
+import type { Eventually } from './eventually.js'
+import { Transaction, type TransactionSettings } from './transaction.js'
+
+/** All that differs between SQLite and PostgreSQL. */
+export interface Platform {
+  readonly name: 'sqlite' | 'postgres'
+  readonly driver: Driver
+  readonly syntax: Syntax
+  readonly compiler: Compiler
+  createAdapter(): DialectAdapter
+  createIntrospector(db: Kysely<unknown>): DatabaseIntrospector
+}
+
+/** One for all engines: on Node 20 each instance in use slows every promise of the process. */
+const ambient = new AsyncLocalStorage<ReadonlyMap<Engine, Transaction>>()
+
+/** Decides where a call runs: in the transaction around it, or on a connection of its own. */
+export class Engine {
+  readonly model: Model
+  readonly platform: Platform
+  #held = 0
+  #closing?: Promise<void>
+  #onIdle?: () => void
+
+  constructor(model: Model, platform: Platform) {
+    this.model = model
+    this.platform = platform
+  }
+
+  /** The transaction that a call joins. `bound` is the one whose `tx` it was made through. */
+  current(bound?: Transaction): Transaction | undefined {
+    let transaction = ambient.getStore()?.get(this)
+    if (bound && !transaction?.isWithin(bound)) transaction = bound
+    for (; transaction?.state === 'committed'; transaction = transaction.parent) {
+      if (transaction !== bound) continue
+      transaction.assertUsable()
+      throw new InvalidArgumentError(
+        'The call was made through a transaction that has committed. Await it inside, or make it through the store.',
+      )
+    }
+    transaction?.assertUsable()
+    return transaction
+  }
+
+  /** Runs the user's code so that every call it makes joins the transaction. */
+  enter<T>(transaction: Transaction, code: () => T): T {
+    return ambient.run(new Map(ambient.getStore()).set(this, transaction), code)
+  }
+
+  /** Runs one statement. */
+  use<T>(bound: Transaction | undefined, work: (connection: Connection) => Eventually<T>): Eventually<T> {
+    const transaction = this.current(bound)
+    if (transaction) return this.#inTurn(bound, transaction, work)
+    const connection = this.acquire()
+    return connection instanceof Promise
+      ? connection.then((connection) => this.#alone(connection, work))
+      : this.#alone(connection, work)
+  }
+
+  #alone<T>(connection: Connection, work: (connection: Connection) => Eventually<T>): Eventually<T> {
+    let result: Eventually<T>
+    try {
+      result = work(connection)
+    } catch (error) {
+      this.release(connection)
+      throw error
+    }
+    if (!(result instanceof Promise)) {
+      this.release(connection)
+      return result
+    }
+    return result.then(
+      (value) => (this.release(connection), value),
+      (error) => (this.release(connection), Promise.reject(error)),
+    )
+  }
+
+  async #inTurn<T>(
+    bound: Transaction | undefined,
+    transaction: Transaction,
+    work: (connection: Connection) => Eventually<T>,
+  ): Promise<T> {
+    const waiting = transaction.turn.lock()
+    if (waiting) await waiting
+    try {
+      if (transaction.state !== 'committed') return await transaction.use(work)
+    } finally {
+      transaction.turn.unlock()
+    }
+    return this.use(bound, work)
+  }
+
+  /** Opens a transaction, or a savepoint within the current one. The caller must end it. */
+  async open(bound: Transaction | undefined, settings: TransactionSettings): Promise<Transaction> {
+    for (let parent; (parent = this.current(bound)); parent.turn.unlock()) {
+      const { turn } = parent
+      const waiting = turn.lock()
+      if (waiting) await waiting
+      if (parent.state === 'open') return new Transaction(parent, settings, () => turn.unlock())
+    }
+    const connection = await this.acquire()
+    return new Transaction(connection, settings, (unsure) => this.release(connection, unsure))
+  }
+
+  /** Runs work in a transaction of its own, which the work has to `begin` unless it is one statement. */
+  async transact<T>(
+    bound: Transaction | undefined,
+    settings: TransactionSettings,
+    work: (transaction: Transaction) => Eventually<T>,
+  ): Promise<T> {
+    const transaction = await this.open(bound, settings)
+    let result: T
+    try {
+      result = await work(transaction)
+    } catch (error) {
+      await transaction.rollback(error)
+      throw error
+    }
+    await transaction.commit()
+    return result
+  }
+
+  acquire(): Eventually<Connection> {
+    if (this.#closing) throw new ConnectionError('The store is closed. Create another to make more calls.')
+    const connection = this.platform.driver.acquire()
+    this.#held++
+    return connection instanceof Promise
+      ? connection.catch((error) => (this.#letGo(), Promise.reject(error)))
+      : connection
+  }
+
+  release(connection: Connection, unsure?: boolean): void {
+    connection.release(unsure)
+    this.#letGo()
+  }
+
+  #letGo(): void {
+    if (--this.#held === 0) this.#onIdle?.()
+  }
+
+  /** Refuses new calls, and lets those under way finish. */
+  async close(): Promise<void> {
+    for (let inside = ambient.getStore()?.get(this); inside; inside = inside.parent) {
+      if (inside.state !== 'open') continue
+      throw new InvalidArgumentError(
+        'The store cannot be closed inside its transaction. Close it afterwards.',
+      )
+    }
+    this.#closing ??= new Promise<void>((resolve) => {
+      if (this.#held === 0) resolve()
+      else this.#onIdle = resolve
+    }).then(() => this.platform.driver.close())
+    return this.#closing
+  }
+}

@@ -1,0 +1,109 @@
+import type { CompiledQuery, DatabaseConnection, QueryResult, TransactionSettings } from 'kysely'
+import { InvalidArgumentError } from '../errors.js'
+import { quote } from '../schema/model.js'
+import type { Connection } from './driver.js'
+import type { Engine } from './engine.js'
+import { executeQuery } from './execute-query.js'
+import { Transaction } from './transaction.js'
+
+/**
+ * What Kysely takes for a connection. Inside a store's transaction it joins that; otherwise it holds a real
+ * connection from its first statement until Kysely lets it go.
+ */
+export class Lease implements DatabaseConnection {
+  readonly #engine: Engine
+  readonly #bound?: Transaction
+  #connection?: Connection
+  #unsure = false
+  /** Kysely's transaction, then its savepoints. */
+  readonly #stack: { readonly name?: string; readonly transaction: Transaction }[] = []
+
+  constructor(engine: Engine, bound?: Transaction) {
+    this.#engine = engine
+    this.#bound = bound
+  }
+
+  get transaction(): Transaction | undefined {
+    return this.#stack.at(-1)?.transaction
+  }
+
+  /** The transaction to join, or else the connection to use. */
+  async #place(): Promise<Transaction | Connection> {
+    return (
+      this.transaction ??
+      this.#connection ??
+      this.#engine.current(this.#bound) ??
+      (this.#connection = await this.#engine.acquire())
+    )
+  }
+
+  async executeQuery<R>(query: CompiledQuery): Promise<QueryResult<R>> {
+    const engine = this.#engine
+    const place = await this.#place()
+    const work = (connection: Connection): Promise<QueryResult<R>> => executeQuery(engine, connection, query)
+    return place instanceof Transaction ? engine.use(this.transaction ?? this.#bound, work) : work(place)
+  }
+
+  /** Reads the result whole, so that no connection is held while the caller loops and makes other calls. */
+  async *streamQuery<R>(query: CompiledQuery, chunkSize = 100): AsyncIterableIterator<QueryResult<R>> {
+    const held = this.#connection !== undefined || this.transaction !== undefined
+    const { rows } = await this.executeQuery<R>(query)
+    if (!held) await this.release()
+    const size = Math.max(1, chunkSize)
+    for (let start = 0; start < rows.length; start += size) yield { rows: rows.slice(start, start + size) }
+  }
+
+  async begin({ isolationLevel, accessMode }: TransactionSettings, name?: string): Promise<void> {
+    const settings = { isolation: isolationLevel, readOnly: accessMode === 'read only' }
+    const place = await this.#place()
+    const transaction =
+      place instanceof Transaction
+        ? await this.#engine.open(this.transaction ?? this.#bound, settings)
+        : new Transaction(place, settings, (unsure) => (this.#unsure ||= unsure))
+    try {
+      await transaction.begin()
+    } catch (error) {
+      await transaction.rollback(error)
+      throw error
+    }
+    this.#stack.push({ name, transaction })
+  }
+
+  async commit(depth = 0): Promise<void> {
+    try {
+      while (this.#stack.length > depth) await this.#stack.pop()!.transaction.commit()
+    } catch (error) {
+      await this.rollback(depth)
+      throw error
+    }
+  }
+
+  async rollback(depth = 0): Promise<void> {
+    while (this.#stack.length > depth) await this.#stack.pop()!.transaction.rollback()
+  }
+
+  savepoint(name: string): Promise<void> {
+    return this.begin({}, name)
+  }
+
+  async rollbackTo(name: string): Promise<void> {
+    await this.rollback(this.#depthOf(name))
+    await this.savepoint(name)
+  }
+
+  async releaseSavepoint(name: string): Promise<void> {
+    await this.commit(this.#depthOf(name))
+  }
+
+  #depthOf(name: string): number {
+    const depth = this.#stack.findLastIndex((entry) => entry.name === name)
+    if (depth < 0) throw new InvalidArgumentError(`There is no savepoint ${quote(name)}. Make it first.`)
+    return depth
+  }
+
+  async release(): Promise<void> {
+    await this.rollback()
+    if (this.#connection) this.#engine.release(this.#connection, this.#unsure)
+    this.#connection = undefined
+  }
+}

@@ -1,0 +1,60 @@
+interface Waiter {
+  readonly resolve: () => void
+  /** Set once the waiter has given up. */
+  gone?: boolean
+  timer?: NodeJS.Timeout
+  next?: Waiter
+}
+
+/** How long one holder may keep a waiter waiting, and the error after that. */
+export interface Patience {
+  readonly milliseconds: number
+  readonly error: () => Error
+}
+
+/** First come, first served. */
+export class Mutex {
+  #locked = false
+  #first?: Waiter
+  #last?: Waiter
+  #handedOverAt = 0
+
+  /** Returns nothing when the lock was free and is now held. */
+  lock(patience?: Patience): Promise<void> | undefined {
+    if (!this.#locked) {
+      this.#locked = true
+      return undefined
+    }
+    return new Promise((resolve, reject) => {
+      const waiter: Waiter = { resolve }
+      if (this.#last) this.#last.next = waiter
+      else this.#first = waiter
+      this.#last = waiter
+      if (!patience) return
+      const check = (): void => {
+        const left = this.#handedOverAt + patience.milliseconds - performance.now()
+        if (left > 0) {
+          waiter.timer = setTimeout(check, left)
+        } else {
+          waiter.gone = true
+          reject(patience.error())
+        }
+      }
+      waiter.timer = setTimeout(check, patience.milliseconds)
+    })
+  }
+
+  unlock(): void {
+    let waiter = this.#first
+    while (waiter?.gone) waiter = waiter.next
+    this.#first = waiter?.next
+    if (!this.#first) this.#last = undefined
+    if (!waiter) {
+      this.#locked = false
+      return
+    }
+    this.#handedOverAt = performance.now()
+    clearTimeout(waiter.timer)
+    waiter.resolve()
+  }
+}

@@ -1,0 +1,200 @@
+import { ConnectionError } from '../../errors.js'
+import { computedColumn, type Column, type Model, type Table } from '../../schema/model.js'
+import type { Compiler } from '../compiler/compiler.js'
+import type { BeginOptions, Connection, Outcome, Report, Statement } from '../driver.js'
+import { failure } from '../failure.js'
+import type { RawRow } from '../values/row-mapper.js'
+import { isStalePlan, postgresFailure, stateOf } from './errors.js'
+import type { PostgresClient, PostgresField, PostgresResult } from './pg.js'
+import { statementNamesOf, type StatementNames } from './statement-names.js'
+import { FACTS_QUERY, parseFacts, type TableFacts } from './table-facts.js'
+import { builtInType } from './types.js'
+import { PostgresWriter } from './writer.js'
+
+/** What the connections of one store share. */
+export interface PostgresSettings {
+  readonly model: Model
+  readonly compiler: Compiler
+  readonly report?: Report
+  readonly prepare: boolean
+  readonly label?: string
+  /** By the table's SQL name. */
+  readonly facts: Map<string, TableFacts>
+  /** The generated column behind a result column, by the ids of its table and itself. */
+  readonly origins: Map<string, Column | undefined>
+}
+
+const NONE = Object.freeze([])
+const asText = (text: string): string => text
+const RAW_TEXT = { getTypeParser: () => asText }
+const SCAN_BATCH = 10_000
+
+export class PostgresConnection implements Connection {
+  readonly writer: PostgresWriter
+  readonly #client: PostgresClient
+  readonly #settings: PostgresSettings
+  readonly #names: StatementNames
+  #inTransaction = false
+  #changedSchema = false
+  #broken = false
+  // Without a listener, a connection lost between two statements would end the process.
+  readonly #onError = (): void => void (this.#broken = true)
+
+  constructor(client: PostgresClient, settings: PostgresSettings) {
+    this.#client = client
+    this.#settings = settings
+    this.#names = statementNamesOf(client)
+    this.writer = new PostgresWriter(this, settings.compiler)
+  }
+
+  hold(): this {
+    this.#client.on('error', this.#onError)
+    return this
+  }
+
+  /** `quiet` is for the store's look-ups in the catalogue, which the log leaves out. */
+  async #query(statement: Statement, values: readonly unknown[], quiet = false): Promise<PostgresResult> {
+    const { sql: text, varies, table } = statement
+    const { prepare, label } = this.#settings
+    const report = quiet ? undefined : this.#settings.report
+    const startedAt = report ? performance.now() : 0
+    for (let again = !this.#inTransaction; ; again = false) {
+      const name = prepare && !varies ? this.#names.of(text) : undefined
+      try {
+        const result = await this.#client.query({ name, text, values, rowMode: 'array', types: RAW_TEXT })
+        report?.(text, values, startedAt)
+        return Array.isArray(result) ? this.#lastOf(result) : result
+      } catch (cause) {
+        const error = postgresFailure(cause, table, label)
+        if (error instanceof ConnectionError) this.#broken = true
+        else if (/^(0A|22|26|42)/.test(stateOf(cause) ?? '')) this.#forget(text)
+        if (name && again && (isStalePlan(cause) || stateOf(cause) === '26000')) continue
+        report?.(text, values, startedAt, error)
+        throw error
+      }
+    }
+  }
+
+  /** The error may come from a table that has changed. */
+  #forget(sql: string): void {
+    this.#names.forget(sql)
+    this.#forgetTables()
+  }
+
+  #forgetTables(): void {
+    this.#settings.facts.clear()
+    this.#settings.origins.clear()
+  }
+
+  #lastOf(results: readonly PostgresResult[]): PostgresResult {
+    for (const { command } of results) this.#notice(command)
+    return results[results.length - 1]
+  }
+
+  #notice(command: string | null): void {
+    if (command === 'BEGIN' || command === 'START') this.#inTransaction = true
+    else if (command === 'COMMIT') this.#inTransaction = false
+    else if (/^(CREATE|ALTER|DROP|DO|CALL)/.test(command ?? '')) {
+      this.#changedSchema = true
+      this.#forgetTables()
+    }
+  }
+
+  rows(statement: Statement, parameters: readonly unknown[]): Promise<RawRow[]> {
+    return this.#query(statement, parameters).then(rowsOf)
+  }
+
+  async scan(
+    statement: Statement,
+    parameters: readonly unknown[],
+    visit: (row: RawRow) => void,
+  ): Promise<void> {
+    const { sql, table } = statement
+    await this.#query(
+      { sql: `declare kysely_store_scan no scroll cursor for ${sql}`, table, varies: true },
+      parameters,
+    )
+    for (let count = SCAN_BATCH; count === SCAN_BATCH;) {
+      const { rows } = await this.#control(`fetch ${SCAN_BATCH} from kysely_store_scan`, table)
+      for (const row of rows) visit(row)
+      count = rows.length
+    }
+    await this.#control('close kysely_store_scan', table)
+  }
+
+  async execute(statement: Statement, parameters: readonly unknown[]): Promise<Outcome> {
+    const { command, rowCount, rows, fields } = await this.#query(statement, parameters)
+    this.#notice(command)
+    return {
+      rows,
+      names: fields.map(({ name }) => name),
+      describe: (position) => this.#describe(fields[position]),
+      affected: /^(INSERT|UPDATE|DELETE|MERGE)$/.test(command ?? '') ? BigInt(rowCount ?? 0) : undefined,
+    }
+  }
+
+  async #describe({ name, tableID, columnID, dataTypeID }: PostgresField): Promise<Column> {
+    const { model, origins } = this.#settings
+    const id = `${tableID}.${columnID}`
+    // Ids below 16384 are the server's own catalogue.
+    if (tableID >= 16_384 && !origins.has(id) && model.ids.length > 0) {
+      const sql = `select relname, nspname, attname from pg_attribute join pg_class c on c.oid = attrelid
+        join pg_namespace n on n.oid = relnamespace where attrelid = $1 and attnum = $2`
+      const [names = []] = (await this.#query({ sql }, [tableID, columnID], true)).rows as string[][]
+      const column = model.named(names[0], names[1])?.columns.find((it) => it.name === names[2])
+      origins.set(id, column)
+    }
+    return origins.get(id) ?? computedColumn(name, builtInType(dataTypeID) ?? { kind: 'text' })
+  }
+
+  async factsOf(table: Pick<Table, 'sql'> | Table): Promise<TableFacts> {
+    let facts = this.#settings.facts.get(table.sql)
+    if (!facts) {
+      const statement = { sql: FACTS_QUERY, varies: true, table: 'id' in table ? table : undefined }
+      facts = parseFacts((await this.#query(statement, [table.sql], true)).rows[0])
+      this.#settings.facts.set(table.sql, facts)
+    }
+    return facts
+  }
+
+  #control(sql: string, table?: Table): Promise<PostgresResult> {
+    return this.#query({ sql, table, varies: true }, NONE)
+  }
+
+  begin(depth: number, { isolation, readOnly }: BeginOptions): Promise<unknown> {
+    if (depth > 0)
+      return this.#control(`savepoint kysely_store_${depth}${readOnly ? '; set transaction read only' : ''}`)
+    this.#inTransaction = true
+    return this.#control(
+      `begin${isolation ? ` isolation level ${isolation}` : ''}${readOnly ? ' read only' : ''}`,
+    )
+  }
+
+  async commit(depth: number, table?: Table): Promise<void> {
+    if (depth > 0) return void (await this.#control(`release kysely_store_${depth}`, table))
+    const { command } = await this.#control('commit', table)
+    this.#inTransaction = false
+    // A failed transaction answers `commit` with a rollback and no error.
+    if (command === 'ROLLBACK') throw failure({ kind: 'aborted' }, undefined, table)
+  }
+
+  async rollback(depth: number): Promise<void> {
+    await this.#control(
+      depth > 0 ? `rollback to kysely_store_${depth}; release kysely_store_${depth}` : 'rollback',
+    )
+    if (depth === 0) this.#inTransaction = false
+    if (this.#changedSchema) this.#forgetTables()
+  }
+
+  release(unsure = false): void {
+    // Other connections may have read the old facts again before the change was committed.
+    if (this.#changedSchema) this.#forgetTables()
+    this.#changedSchema = false
+    const discard = unsure || this.#broken || this.#inTransaction
+    // A discarded client keeps the listener, for the errors of its closing.
+    if (!discard) this.#client.removeListener('error', this.#onError)
+    this.#client.release(discard)
+  }
+}
+
+const rowsOf = ({ rows }: PostgresResult): RawRow[] => rows

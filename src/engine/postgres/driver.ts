@@ -1,0 +1,71 @@
+import type { Connection, Driver } from '../driver.js'
+import { loadDriver } from '../failure.js'
+import { PostgresConnection, type PostgresSettings } from './connection.js'
+import { postgresFailure } from './errors.js'
+import type { PostgresClient, PostgresPool } from './pg.js'
+
+const CONNECT_TIMEOUT = 10_000
+
+/** Defaults such as `now()` then fill a zoneless column in UTC, which is how it is read. */
+const SESSION =
+  "set time zone 'UTC'; set datestyle = 'ISO'; set extra_float_digits = 3; set bytea_output = 'hex'"
+
+export class PostgresDriver implements Driver {
+  readonly #source: string | PostgresPool
+  readonly #settings: PostgresSettings
+  readonly #connections = new WeakMap<PostgresClient, PostgresConnection>()
+  #opening?: Promise<PostgresPool>
+  #pool?: PostgresPool
+  // The pool drops an idle connection that fails. Without a listener it would also end the process.
+  readonly #onError = (): void => {}
+
+  constructor(source: string | PostgresPool, settings: PostgresSettings) {
+    this.#source = source
+    this.#settings = settings
+  }
+
+  async acquire(): Promise<Connection> {
+    try {
+      this.#pool ??= await (this.#opening ??= this.#open())
+      const client = (await this.#pool.connect()) as PostgresClient
+      return this.#connections.get(client)?.hold() ?? (await this.#greet(client))
+    } catch (error) {
+      throw postgresFailure(error, undefined, this.#settings.label)
+    }
+  }
+
+  async #open(): Promise<PostgresPool> {
+    const pool = typeof this.#source === 'string' ? await createPool(this.#source) : this.#source
+    pool.on('error', this.#onError)
+    return pool
+  }
+
+  async #greet(client: PostgresClient): Promise<Connection> {
+    const connection = new PostgresConnection(client, this.#settings).hold()
+    try {
+      // The sessions of a pool that was handed in are its owner's to set.
+      if (typeof this.#source === 'string') await client.query({ text: SESSION })
+    } catch (error) {
+      connection.release(true)
+      throw error
+    }
+    this.#connections.set(client, connection)
+    return connection
+  }
+
+  async close(): Promise<void> {
+    if (typeof this.#source === 'string') await this.#pool?.end()
+    else this.#pool?.removeListener('error', this.#onError)
+  }
+}
+
+async function createPool(connectionString: string): Promise<PostgresPool> {
+  const pg = await loadDriver('pg', () => import('pg'))
+  // The pool's own timeout would also fail calls that only wait for their turn.
+  class Client extends pg.Client {
+    constructor() {
+      super({ connectionString, connectionTimeoutMillis: CONNECT_TIMEOUT, keepAlive: true })
+    }
+  }
+  return new pg.Pool({ Client, allowExitOnIdle: true })
+}

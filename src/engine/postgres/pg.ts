@@ -1,0 +1,33 @@
+/** The part of a pg pool that the store uses, so that its types need no `@types` package. */
+export interface PostgresPool {
+  connect(): Promise<unknown>
+  end(): Promise<void>
+  on(event: 'error', listener: (error: Error) => void): unknown
+  removeListener(event: 'error', listener: (error: Error) => void): unknown
+}
+
+export interface PostgresField {
+  readonly name: string
+  readonly tableID: number
+  readonly columnID: number
+  readonly dataTypeID: number
+}
+
+export interface PostgresResult {
+  readonly command: string | null
+  readonly rowCount: number | null
+  readonly rows: unknown[][]
+  readonly fields: readonly PostgresField[]
+}
+
+export interface PostgresClient {
+  query(config: object): Promise<PostgresResult | PostgresResult[]>
+  release(destroy?: boolean): void
+  on(event: 'error', listener: () => void): unknown
+  removeListener(event: 'error', listener: () => void): unknown
+  /** The native client has none. */
+  readonly connection?: {
+    readonly parsedStatements?: Record<string, string>
+    close?(target: { type: 'S'; name: string }): void
+  }
+}

@@ -1,0 +1,108 @@
+import type { Column, Table } from '../../schema/model.js'
+import type { Matcher, Syntax } from '../compiler/syntax.js'
+import type { KeyValue } from '../driver.js'
+import { memo } from '../memo.js'
+import type { Canonical } from '../values/canonical.js'
+import { decoders, type Decode } from '../values/decode.js'
+import { unreadable } from '../values/misfit.js'
+import { formatArray, parseArray } from './arrays.js'
+
+/** From this length on, a list is worth a hash join. */
+const LONG_LIST = 2000
+
+function scalar(column: Column, value: Canonical): unknown {
+  if (value === null) return null
+  // A zoneless column ignores the zone, so one text serves both types.
+  if (column.kind === 'timestamp') return `${value as string}+00`
+  // Columns of every type that can stand for a boolean take these.
+  return typeof value === 'boolean' ? (value ? '1' : '0') : value
+}
+
+function encode(column: Column, value: Canonical): unknown {
+  if (!column.array || value === null) return scalar(column, value)
+  const each = (item: Canonical): unknown => (Array.isArray(item) ? item.map(each) : scalar(column, item))
+  return formatArray(each(value) as unknown[])
+}
+
+/** Results arrive as text, whatever parsers the application has given pg. */
+function decoder(column: Column): Decode {
+  const decode: Decode =
+    column.kind === 'bytes'
+      ? (text) =>
+          (text as string).startsWith('\\x')
+            ? Buffer.from((text as string).slice(2), 'hex')
+            : unreadable(column)
+      : decoders[column.kind](column)
+  return column.array ? (text) => parseArray(text as string, decode) : decode
+}
+
+/** The type that a column's values are compared in, where it is not the column's own. */
+function comparedAs({ kind, array }: Column): string | undefined {
+  if (kind === 'json') return array ? 'jsonb[]' : 'jsonb'
+  // A number too large for the column then matches nothing, as on SQLite, and is no error.
+  return !array && (kind === 'integer' || kind === 'bigint') ? 'int8' : undefined
+}
+
+function comparable(column: Column, sql: string): string {
+  if (column.kind === 'json') return `(${sql})::${comparedAs(column)}`
+  return column.kind === 'boolean' && column.stored ? `((${sql})::text in ('1', 't', 'true'))` : sql
+}
+
+function comparand(column: Column, placeholder: string): string {
+  const type = comparedAs(column)
+  return type ? `${placeholder}::${type}` : placeholder
+}
+
+function matchOne(columns: readonly Column[]): Matcher {
+  return {
+    sql: (references, next) =>
+      columns
+        .map((column, i) => `${comparable(column, references[i])} = ${comparand(column, next())}`)
+        .join(' and '),
+    parameters:
+      columns.length === 1
+        ? (keys) => [encode(columns[0], keys[0])]
+        : ([key]) => columns.map((column, i) => encode(column, (key as readonly Canonical[])[i])),
+  }
+}
+
+function matchMany(columns: readonly Column[], table?: Table): Matcher {
+  const [first] = columns
+  const list = (column: Column, placeholder: string): string => {
+    const type = comparedAs(column) ?? (column.kind === 'boolean' ? 'bool' : undefined)
+    if (type) return `${placeholder}::${type}[]`
+    if (columns.length === 1) return placeholder
+    // `unnest` cannot infer a type, so the empty subquery lends the column's.
+    return `coalesce(${placeholder}, array(select ${column.sql} from ${table!.sql} limit 0))`
+  }
+  const part = (key: KeyValue, i: number): Canonical =>
+    columns.length === 1 ? key : (key as readonly Canonical[])[i]
+  return {
+    sql(references, next, count = 0) {
+      const left = columns.map((column, i) => comparable(column, references[i])).join(', ')
+      const lists = columns.map((column) => list(column, next())).join(', ')
+      // `any` hashes a list only if it has the column's very type.
+      const joined = columns.length > 1 || (count >= LONG_LIST && comparedAs(first) !== undefined)
+      return joined ? `(${left}) in (select * from unnest(${lists}))` : `${left} = any(${lists})`
+    },
+    parameters: (keys) =>
+      columns.length === 1 && first.kind === 'integer' && !keys.includes(null)
+        ? [`{${keys.join()}}`]
+        : columns.map((column, i) => formatArray(keys.map((key) => encode(column, part(key, i))))),
+  }
+}
+
+export const postgresSyntax: Syntax = {
+  placeholder: (position) => `$${position}`,
+  parameter: encode,
+  stored: encode,
+  decoder: memo(decoder),
+  isWide: () => false,
+  comparable,
+  comparand,
+  hasSpellings: () => false,
+  matchOne,
+  matchMany,
+  noLimit: 'all',
+  locksRows: true,
+}

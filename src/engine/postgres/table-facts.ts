@@ -1,0 +1,88 @@
+import type { Column, Table } from '../../schema/model.js'
+import { failure } from '../failure.js'
+import { UNREADABLE } from './errors.js'
+import { builtInType } from './types.js'
+
+export interface ColumnFacts {
+  readonly name: string
+  /** Of the type below any domains. */
+  readonly typeId: number
+  readonly type: string
+  readonly sequence: string | null
+}
+
+/** What a writer must know of a table beyond the generated file, which is the same for both engines. */
+export interface TableFacts {
+  readonly columns: ReadonlyMap<string, ColumnFacts>
+  /** A trigger may change a row after `returning` has reported it. */
+  readonly afterTriggers: boolean
+}
+
+export const FACTS_QUERY = `
+  with recursive typed as (
+    select attnum, attname, atttypid as id from pg_attribute
+    where attrelid = $1::text::regclass and attnum > 0 and not attisdropped
+    union all
+    select attnum, attname, typbasetype from typed join pg_type on oid = id where typtype = 'd'
+  )
+  select
+    (select json_agg(json_build_object('name', attname, 'typeId', id::int8, 'type', format_type(id, -1), 'sequence',
+      coalesce(pg_get_serial_sequence($1, attname), (
+        select min(refobjid::regclass::text) from pg_attrdef d
+        join pg_depend on classid = 'pg_attrdef'::regclass and objid = d.oid and refclassid = 'pg_class'::regclass
+        join pg_sequence on seqrelid = refobjid
+        where adrelid = $1::text::regclass and adnum = attnum))))
+     from typed join pg_type on oid = id where typtype <> 'd'),
+    exists (
+      select from pg_trigger
+      where (tgrelid = $1::text::regclass or tgrelid in (select relid from pg_partition_tree($1::text::regclass)))
+        and not tgisinternal and tgtype & 66 = 0 and tgname not like 'kysely\\_store\\_%')`
+
+export function parseFacts([columns, afterTriggers]: readonly unknown[]): TableFacts {
+  const list = JSON.parse((columns as string | null) ?? '[]') as ColumnFacts[]
+  return { columns: new Map(list.map((it) => [it.name, it])), afterTriggers: afterTriggers === 't' }
+}
+
+export function factsOf(facts: TableFacts, table: Table, column: Column): ColumnFacts {
+  const known = facts.columns.get(column.name)
+  if (known) return known
+  throw failure({ kind: 'schema', detail: 'no such column', columnNames: [column.name] }, undefined, table)
+}
+
+/**
+ * A write that returns a value which cannot be read must not stay. For a plain column this is SQL that fails the
+ * statement, which saves a transaction's two round trips. `undefined` says that only reading the value will tell.
+ */
+export function guardOf(facts: TableFacts, table: Table, column: Column): string[] | undefined {
+  const type = builtInType(facts.columns.get(column.name)?.typeId ?? 0)
+  const value = `${table.alias}.${column.sql}`
+  if (column.kind === 'text' || (column.kind === 'bigint' && type?.kind === 'integer')) return []
+  if (type?.kind !== column.kind || column.array) return undefined
+  const readable = {
+    int8: `${value} between -${Number.MAX_SAFE_INTEGER} and ${Number.MAX_SAFE_INTEGER}`,
+    numeric: `${value}::text !~ '[NI]'`,
+    date: `${value} between '0001-01-01' and '9999-12-31'`,
+    timestamp: `isfinite(${value})`,
+    timestamptz: `isfinite(${value})`,
+  }[type.typeName]
+  return readable ? [`when not ${readable} then '${UNREADABLE}${column.index}'`] : []
+}
+
+/** The right side of a `set` that leaves a value as it is spelled when it is written back. */
+export function keepIfEqual(facts: ColumnFacts, table: Table, column: Column, bind: () => string): string {
+  const old = `${table.alias}.${column.sql}`
+  const given = bind()
+  const typed = `${given}::${facts.type}`
+  const keep = (same: string): string => `case when ${same} then ${old} else ${typed} end`
+  if (column.array) return given
+  if (column.kind === 'json') {
+    // A JSON null reads as `null`, which a NOT NULL column could not otherwise take back.
+    return keep(
+      `${old}::jsonb = ${column.nullable ? `${typed}::jsonb` : `coalesce(${typed}::jsonb, 'null')`}`,
+    )
+  }
+  if (column.kind === 'boolean' && column.stored) {
+    return keep(`(${old}::text in ('1', 't', 'true')) = (${typed}::text = '1')`)
+  }
+  return facts.type === 'numeric' && column.precision === undefined ? keep(`${old} = ${typed}`) : given
+}

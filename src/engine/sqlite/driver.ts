@@ -1,0 +1,119 @@
+import { SerializationError, StoreError } from '../../errors.js'
+import type { Compiler } from '../compiler/compiler.js'
+import type { Connection, Driver } from '../driver.js'
+import type { Eventually } from '../eventually.js'
+import { failure, loadDriver } from '../failure.js'
+import { memo } from '../memo.js'
+import { Mutex, type Patience } from '../mutex.js'
+import type { SqliteDatabase } from './better-sqlite3.js'
+import { SqliteConnection, type SqliteSettings } from './connection.js'
+import { isBusy, sqliteFailure } from './errors.js'
+import { addFunctions } from './functions.js'
+import { retryWhileBusy } from './patience.js'
+
+export interface SqliteOptions extends SqliteSettings {
+  /** A path to open, or a database that stays its owner's. */
+  readonly source: string | SqliteDatabase
+  readonly mustExist?: boolean
+  readonly readOnly?: boolean
+}
+
+/** Stores that were handed the same database take turns on it, and the last to close restores it. */
+const sharing = memo<SqliteDatabase, { mutex: Mutex; users: number; hadForeignKeys?: boolean }>(() => ({
+  mutex: new Mutex(),
+  users: 0,
+}))
+
+/** One connection, which callers hold in turn. */
+export class SqliteDriver implements Driver {
+  readonly #options: SqliteOptions
+  readonly #compiler: Compiler
+  readonly #mutex: Mutex
+  readonly #patience: Patience
+  #database?: SqliteDatabase
+  #connection?: SqliteConnection
+
+  constructor(options: SqliteOptions, compiler: Compiler) {
+    const { source, busyTimeout } = options
+    this.#options = options
+    this.#compiler = compiler
+    this.#mutex = typeof source === 'string' ? new Mutex() : sharing(source).mutex
+    this.#patience = {
+      milliseconds: busyTimeout,
+      error: () =>
+        new SerializationError(
+          `A call waited ${busyTimeout} ms for a transaction that holds the SQLite database. ` +
+            'Keep transactions short, make the call inside it, or raise `busyTimeout`.',
+        ),
+    }
+  }
+
+  acquire(): Eventually<Connection> {
+    const waiting = this.#mutex.lock(this.#patience)
+    if (!waiting && this.#connection) return this.#connection
+    return this.#connectAfter(waiting)
+  }
+
+  async #connectAfter(waiting?: Promise<void>): Promise<Connection> {
+    await waiting
+    try {
+      this.#database ??= await this.#open()
+      return (this.#connection ??= new SqliteConnection(
+        this.#database,
+        this.#mutex,
+        this.#compiler,
+        this.#options,
+      ))
+    } catch (error) {
+      this.#mutex.unlock()
+      throw this.#explain(error)
+    }
+  }
+
+  async #open(): Promise<SqliteDatabase> {
+    const { source, busyTimeout, mustExist = false, readOnly = false } = this.#options
+    if (typeof source !== 'string') {
+      const shared = sharing(source)
+      if (shared.users === 0)
+        shared.hadForeignKeys = Number(source.pragma('foreign_keys', { simple: true })) === 1
+      prepare(source)
+      shared.users++
+      return source
+    }
+    const Database = await loadDriver('better-sqlite3', () => import('better-sqlite3'))
+    const database = new Database(source, { timeout: 0, fileMustExist: mustExist, readonly: readOnly })
+    try {
+      await retryWhileBusy(busyTimeout, () => {
+        // The journal mode of an existing file is its owner's choice.
+        const isNew = database.pragma('page_count', { simple: true }) === 0
+        if (isNew && !readOnly) database.pragma('journal_mode = wal')
+        prepare(database)
+      })
+      return database
+    } catch (error) {
+      database.close()
+      throw error
+    }
+  }
+
+  #explain(error: unknown): StoreError {
+    const { source } = this.#options
+    if (error instanceof StoreError || isBusy(error) || typeof source !== 'string')
+      return sqliteFailure(error)
+    return failure({ kind: 'connection', detail: `${source}: ${(error as Error).message}` }, error)
+  }
+
+  async close(): Promise<void> {
+    const database = this.#database
+    if (!database) return
+    if (typeof this.#options.source === 'string') return void database.close()
+    const shared = sharing(database)
+    if (--shared.users === 0 && !shared.hadForeignKeys && database.open)
+      database.exec('pragma foreign_keys = off')
+  }
+}
+
+function prepare(database: SqliteDatabase): void {
+  database.exec('pragma foreign_keys = on')
+  addFunctions(database)
+}

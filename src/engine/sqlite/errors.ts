@@ -1,0 +1,52 @@
+import { StoreError } from '../../errors.js'
+import type { Table } from '../../schema/model.js'
+import { failure, type Diagnosis } from '../failure.js'
+
+const codeOf = (error: unknown): string => String((error as { code?: unknown } | undefined)?.code)
+
+/** Waiting can help. It cannot when the transaction's snapshot is already behind. */
+export const isBusy = (error: unknown): boolean => /^SQLITE_BUSY(?!_SNAPSHOT)/.test(codeOf(error))
+
+export function sqliteFailure(error: unknown, table?: Table): StoreError {
+  return error instanceof StoreError ? error : failure(diagnose(error, table), error, table)
+}
+
+function diagnose(error: unknown, table?: Table): Diagnosis {
+  const code = codeOf(error)
+  const message = error instanceof Error ? error.message : String(error)
+  const subject = message.slice(message.indexOf(': ') + 2)
+  if (/^SQLITE_CONSTRAINT_(UNIQUE|PRIMARYKEY|ROWID)/.test(code)) {
+    const index = /^index '(.*)'$/s.exec(subject)
+    return index ? { kind: 'unique', constraint: index[1] } : { kind: 'unique', ...place(subject, table) }
+  }
+  // `on delete restrict` reports itself as a trigger.
+  if (message === 'FOREIGN KEY constraint failed') return { kind: 'foreignKey' }
+  if (code === 'SQLITE_CONSTRAINT_NOTNULL') return { kind: 'notNull', ...place(subject, table) }
+  if (code === 'SQLITE_CONSTRAINT_CHECK') {
+    // A migration gives integer columns PostgreSQL's range through a check of this name.
+    const range = /^(.*) fits (?:smallint|integer)$/s.exec(subject)
+    if (range) return { kind: 'value', columnNames: [range[1]] }
+    // A check without a name is reported by its text.
+    return /^\w+$/.test(subject) ? { kind: 'check', constraint: subject } : { kind: 'check', detail: subject }
+  }
+  if (/^SQLITE_(CONSTRAINT_DATATYPE|MISMATCH|TOOBIG)/.test(code) || message === 'integer overflow') {
+    return { kind: 'value', detail: message }
+  }
+  if (/^SQLITE_(BUSY|LOCKED)/.test(code)) return { kind: 'serialization', detail: message }
+  if (code.startsWith('SQLITE_READONLY')) return { kind: 'readOnly' }
+  if (
+    /^SQLITE_(CANTOPEN|NOTADB)/.test(code) ||
+    /connection is not open|^Cannot open database/.test(message)
+  ) {
+    return { kind: 'connection', detail: message }
+  }
+  if (/^no such (table|column)|has no column named/.test(message)) return { kind: 'schema', detail: message }
+  // A trigger's own message may hold values.
+  return { kind: 'other', detail: code === 'SQLITE_CONSTRAINT_TRIGGER' ? 'raised by a trigger' : message }
+}
+
+/** Reads `table.a, table.b`. Names may hold dots and commas, so the known table is tried first. */
+function place(subject: string, table?: Table): Pick<Diagnosis, 'tableName' | 'columnNames'> {
+  const tableName = table && subject.startsWith(`${table.name}.`) ? table.name : subject.split('.')[0]
+  return { tableName, columnNames: `, ${subject}`.split(`, ${tableName}.`).slice(1) }
+}

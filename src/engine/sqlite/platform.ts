@@ -1,0 +1,32 @@
+import { DialectAdapterBase, SqliteIntrospector } from 'kysely'
+import type { Platform } from '../engine.js'
+import { SqliteCompiler } from './compiler.js'
+import { SqliteDriver, type SqliteOptions } from './driver.js'
+import { sqliteSyntax } from './syntax.js'
+
+/** Kysely's own adapter denies that DDL is transactional, and from 0.29 adds a lock that would block a joining call. */
+class Adapter extends DialectAdapterBase {
+  override get supportsTransactionalDdl(): boolean {
+    return true
+  }
+
+  override get supportsReturning(): boolean {
+    return true
+  }
+
+  // The migration's transaction is the lock.
+  async acquireMigrationLock(): Promise<void> {}
+  async releaseMigrationLock(): Promise<void> {}
+}
+
+export function sqlitePlatform(options: SqliteOptions): Platform {
+  const compiler = new SqliteCompiler(options.model, sqliteSyntax)
+  return {
+    name: 'sqlite',
+    syntax: sqliteSyntax,
+    compiler,
+    driver: new SqliteDriver(options, compiler),
+    createAdapter: () => new Adapter(),
+    createIntrospector: (db) => new SqliteIntrospector(db),
+  }
+}

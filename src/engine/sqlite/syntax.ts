@@ -1,0 +1,151 @@
+import type { Column } from '../../schema/model.js'
+import type { Matcher, Syntax } from '../compiler/syntax.js'
+import type { KeyValue } from '../driver.js'
+import { memo } from '../memo.js'
+import { looseValue, type Canonical } from '../values/canonical.js'
+import { formatDecimal } from '../values/decimal.js'
+import { decoders } from '../values/decode.js'
+import { misfit } from '../values/misfit.js'
+import { microsOf, parseTimestamp } from '../values/timestamp.js'
+import { canonicalSql } from './functions.js'
+
+const TRUE = [1n, '1', 't', 'true']
+const FALSE = [0n, '0', 'f', 'false']
+
+/** better-sqlite3 binds every number as a float, so whole ones go as bigints. */
+const exact = (value: number): number | bigint => (Number.isSafeInteger(value) ? BigInt(value) : value)
+
+function decimal(column: Column, digits: string): number | bigint {
+  if (!digits.includes('.') && BigInt.asIntN(64, BigInt(digits)) === BigInt(digits)) return BigInt(digits)
+  const number = Number(digits)
+  if (digits.length <= 15 || formatDecimal(String(number)) === digits) return number
+  return misfit(column, digits, 'no more digits than SQLite keeps, which is about 15')
+}
+
+/** What is stored is cut to the column's precision. What is compared keeps its place between two stored values. */
+function timestamp({ stored }: Column, text: string, storing: boolean): unknown {
+  if (stored === undefined || stored === 'mixed') return text
+  const date = parseTimestamp(text)!
+  if (stored === 'iso') return date.toISOString() + (storing ? '' : text.slice(23))
+  const count = (date.getTime() + (storing ? 0 : microsOf(date) / 1000)) / (stored === 'seconds' ? 1000 : 1)
+  return exact(storing ? Math.floor(count) : count)
+}
+
+function encode(column: Column, value: Canonical, storing: boolean): unknown {
+  if (value === null) return null
+  if (column.array) return JSON.stringify(value, (_, it) => (typeof it === 'bigint' ? String(it) : it))
+  switch (column.kind) {
+    case 'integer':
+      return BigInt(value as number)
+    case 'boolean':
+      return value ? 1n : 0n
+    case 'decimal':
+      return decimal(column, value as string)
+    case 'timestamp':
+      return timestamp(column, value as string, storing)
+    case 'json':
+      // A column declared `json` would turn the text into a number itself, and less exactly.
+      return /^[-\d]/.test(value as string) ? exact(Number(value)) : value
+    case 'unknown':
+      return typeof value === 'number' || typeof value === 'boolean'
+        ? exact(Number(value))
+        : looseValue(value)
+    default:
+      return value
+  }
+}
+
+const isCanonicalized = ({ kind, stored }: Column): boolean =>
+  kind === 'json' || (kind === 'timestamp' && stored === 'mixed')
+
+const hasSpellings = ({ kind }: Column): boolean => kind === 'boolean' || kind === 'uuid'
+
+/** Every way in which the column may store a value. Listing them lets an index serve. */
+function spellings(column: Column, value: Canonical): readonly unknown[] {
+  if (column.kind === 'boolean') return value === null ? [null, null, null, null] : value ? TRUE : FALSE
+  if (column.kind === 'uuid') return [value, (value as string | null)?.toUpperCase() ?? null]
+  return [encode(column, value, false)]
+}
+
+const subject = (column: Column, sql: string): string =>
+  isCanonicalized(column) ? canonicalSql(column, sql) : sql
+const comparand = (column: Column, sql: string): string =>
+  column.kind === 'json' ? canonicalSql(column, sql) : sql
+
+/** A parameter as an item of a JSON list. */
+export function toJson(parameter: unknown): string {
+  if (typeof parameter === 'bigint') return String(parameter)
+  if (typeof parameter === 'number') {
+    return Number.isFinite(parameter) ? parameter.toExponential() : `${Math.sign(parameter) * 9}e999`
+  }
+  return JSON.stringify(Buffer.isBuffer(parameter) ? parameter.toString('hex') : parameter)
+}
+
+export const fromJson = (column: Column, sql: string): string =>
+  column.kind === 'bytes' ? `unhex(${sql})` : sql
+
+const partsOf = (columns: readonly Column[], key: KeyValue): readonly Canonical[] =>
+  columns.length === 1 ? [key] : (key as readonly Canonical[])
+
+function matchOne(columns: readonly Column[]): Matcher {
+  const [first] = columns
+  return {
+    sql: (references, next) =>
+      columns
+        .map((column, i) =>
+          hasSpellings(column)
+            ? `${references[i]} in (${spellings(column, null).map(next).join(', ')})`
+            : `${subject(column, references[i])} = ${comparand(column, next())}`,
+        )
+        .join(' and '),
+    parameters:
+      columns.length === 1 && !hasSpellings(first)
+        ? (keys) => [encode(first, keys[0], false)]
+        : ([key]) => partsOf(columns, key).flatMap((part, i) => spellings(columns[i], part)),
+  }
+}
+
+function matchMany(columns: readonly Column[]): Matcher {
+  const single = columns.length === 1
+  const asGiven = columns.every(({ kind }) => kind === 'integer' || kind === 'text')
+  const items = (key: KeyValue): string[] => {
+    const combinations = partsOf(columns, key).reduce<string[][]>(
+      (heads, part, i) =>
+        heads.flatMap((head) => spellings(columns[i], part).map((it) => [...head, toJson(it)])),
+      [[]],
+    )
+    return combinations.map((parts) => (single ? parts[0] : `[${parts.join()}]`))
+  }
+  return {
+    sql(references, next) {
+      const left = columns.map((column, i) => subject(column, references[i]))
+      // The plus sign lets the column's affinity apply, as it does to a parameter.
+      const right = columns.map((column, i) =>
+        comparand(column, fromJson(column, single ? '+value' : `value ->> ${i}`)),
+      )
+      return `${single ? left[0] : `(${left.join(', ')})`} in (select ${right.join(', ')} from json_each(${next()}))`
+    },
+    parameters: (keys) => [asGiven ? JSON.stringify(keys) : `[${keys.flatMap(items).join()}]`],
+  }
+}
+
+export const sqliteSyntax: Syntax = {
+  placeholder: () => '?',
+  parameter: (column, value) => encode(column, value, false),
+  stored: (column, value) => encode(column, value, true),
+  decoder: memo((column: Column) => decoders[column.array ? 'json' : column.kind](column)),
+  isWide: ({ kind, precision = Infinity }) =>
+    kind === 'bigint' || kind === 'unknown' || (kind === 'decimal' && precision > 15),
+  comparable(column, sql, other) {
+    if (column.kind === 'boolean') return `(${sql} in (1, '1', 't', 'true'))`
+    const differ =
+      column.kind === 'timestamp' && other?.kind === 'timestamp' && other.stored !== column.stored
+    return differ && column.stored !== undefined ? canonicalSql(column, sql) : subject(column, sql)
+  },
+  comparand,
+  hasSpellings,
+  matchOne,
+  matchMany,
+  noLimit: '-1',
+  locksRows: false,
+}

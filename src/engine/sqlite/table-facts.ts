@@ -1,0 +1,102 @@
+import type { Column, Table } from '../../schema/model.js'
+import { Lru } from '../lru.js'
+import type { SqliteDatabase, SqliteStatement } from './better-sqlite3.js'
+import { sqliteFailure } from './errors.js'
+import { canonicalSql } from './functions.js'
+
+/** What a writer must know of a table beyond the generated file, which is the same for both engines. */
+export interface TableFacts<Plan> {
+  /** A name of the row id that no column hides; none for a table without one. */
+  readonly rowId?: string
+  /** `or abort` where the table's own conflict clause would replace or skip rows. It would also override triggers'. */
+  readonly onConflict: string
+  /** The names of the columns that store numbers as text. */
+  readonly textual: ReadonlySet<string>
+  readonly plans: Lru<string, Plan>
+}
+
+/** Reads each table's facts once, and again after any program has changed the schema. */
+export class TableFactsCache<Plan> {
+  readonly #database: SqliteDatabase
+  readonly #known = new Map<Table, TableFacts<Plan>>()
+  #readVersion?: SqliteStatement
+  #version?: unknown
+
+  constructor(database: SqliteDatabase) {
+    this.#database = database
+  }
+
+  of(table: Table): TableFacts<Plan> {
+    try {
+      const version = (this.#readVersion ??= this.#prepare('pragma schema_version')).get([])?.[0]
+      if (version !== this.#version) this.#known.clear()
+      this.#version = version
+      let facts = this.#known.get(table)
+      if (!facts) this.#known.set(table, (facts = this.#read(table)))
+      return facts
+    } catch (error) {
+      throw sqliteFailure(error, table)
+    }
+  }
+
+  #prepare(sql: string): SqliteStatement {
+    const statement = this.#database.prepare(sql) as SqliteStatement
+    statement.raw(true)
+    statement.safeIntegers(false)
+    return statement
+  }
+
+  #read({ name }: Table): TableFacts<Plan> {
+    const ask = (sql: string): string[][] => this.#prepare(sql).all([name]) as string[][]
+    const columns = ask('select name, type from pragma_table_xinfo(?)')
+    const [create] = ask(
+      "select sql from sqlite_schema where type = 'table' and name = ? collate nocase",
+    ).flat()
+    const withoutRowId = ask('select 1 from pragma_table_list(?) where wr').length > 0
+    const taken = columns.map(([column]) => column.toLowerCase())
+    return {
+      rowId: withoutRowId ? undefined : ['rowid', '_rowid_', 'oid'].find((it) => !taken.includes(it)),
+      onConflict: /\bon\s+conflict\b/i.test(create ?? '') ? ' or abort' : '',
+      textual: new Set(
+        columns.filter(([, type]) => /^(?!.*INT).*(CHAR|TEXT|CLOB)/i.test(type)).map(([it]) => it),
+      ),
+      plans: new Lru(64),
+    }
+  }
+}
+
+/**
+ * The right side of a `set` that leaves a value in another program's spelling alone when it is written back.
+ * The first test is plain SQL, so that values in the store's own spelling cost no call into JavaScript.
+ */
+export function keepIfEqual(column: Column, textual: ReadonlySet<string>, bind: () => string): string {
+  const foreign = isForeign(column, textual.has(column.name))
+  if (foreign === undefined) return bind()
+  // A JSON null reads as `null`, which a NOT NULL column could not otherwise take back.
+  const given = column.kind === 'json' && !column.nullable ? `coalesce(${bind()}, 'null')` : bind()
+  const same = `${canonicalSql(column, column.sql)} = ${canonicalSql(column, given)}`
+  return `case when ${foreign} and ${same} then ${column.sql} else ${bind()} end`
+}
+
+function isForeign({ kind, sql, scale, stored, array }: Column, textual: boolean): string | undefined {
+  if (array) return undefined
+  switch (kind) {
+    case 'boolean':
+      return `typeof(${sql}) = 'text'`
+    case 'timestamp':
+      return stored
+        ? `${sql} is not null`
+        : `${sql} not glob '????-??-?? ??:??:??' and ${sql} not glob '????-??-?? ??:??:??.??[1-9]'`
+    case 'decimal':
+      return `(typeof(${sql}) = 'text' or round(${sql}, ${scale ?? 15}) <> ${sql})`
+    case 'uuid':
+      return `${sql} <> lower(${sql})`
+    case 'json':
+    case 'time':
+      return `${sql} is not null`
+    case 'text':
+      return textual ? undefined : `typeof(${sql}) in ('integer', 'real')`
+    default:
+      return undefined
+  }
+}

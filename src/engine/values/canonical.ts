@@ -1,0 +1,166 @@
+import { types } from 'node:util'
+import type { Column } from '../../schema/model.js'
+import type { Kind } from '../../schema/schema.js'
+import { memo } from '../memo.js'
+import { formatDecimal, magnitude } from './decimal.js'
+import { misfit } from './misfit.js'
+import { epochDay, formatTimestamp } from './timestamp.js'
+
+/**
+ * A value after its check, in the one form that both engines start from: timestamps, decimals and JSON are
+ * text, bytes a Buffer. Equal values have equal forms.
+ */
+export type Canonical = string | number | bigint | boolean | Buffer | null | readonly Canonical[]
+
+/** Checks a value other than `null` and `undefined`. */
+export type Check = (value: unknown) => Canonical
+
+const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i
+const TIME = /^((?:[01]\d|2[0-3]):[0-5]\d|24:00(?=(?::00)?$))(:[0-5]\d)?(\.\d{1,6})?$/
+// JSON.stringify escapes exactly the characters that jsonb refuses this way: NUL and lone surrogates.
+const UNSTORABLE_JSON = /(?<!\\)(?:\\\\)*\\u(?:0000|d[89a-f])/
+
+export const isStorableText = (text: string): boolean => !text.includes('\0') && text.isWellFormed()
+
+export function canonicalUuid(value: unknown): string | undefined {
+  return typeof value === 'string' && UUID.test(value) ? value.toLowerCase() : undefined
+}
+
+export function canonicalDate(value: unknown): string | undefined {
+  const match = typeof value === 'string' ? /^(?!0000)(\d{4})-(\d\d)-(\d\d)$/.exec(value) : null
+  return match && !Number.isNaN(epochDay(+match[1], +match[2], +match[3])) ? match[0] : undefined
+}
+
+export function canonicalTime(value: unknown): string | undefined {
+  const match = typeof value === 'string' ? TIME.exec(value) : null
+  if (!match || (match[3] && !match[2])) return undefined
+  return match[1] + (match[2] ?? ':00') + (match[3]?.replace(/\.?0+$/, '') ?? '')
+}
+
+function canonicalJson(value: unknown): string | undefined {
+  try {
+    let text: string | undefined = JSON.stringify(value)
+    // What JSON.stringify silently turns into null or {} is refused. The slow second pass is rarely needed.
+    if (text !== undefined && /null|\{\}/.test(text)) text = JSON.stringify(value, refuseLoss)
+    return text === undefined || UNSTORABLE_JSON.test(text) ? undefined : text
+  } catch {
+    return undefined
+  }
+}
+
+function refuseLoss(_: string, value: unknown): unknown {
+  if (
+    (typeof value === 'number' && !Number.isFinite(value)) ||
+    value instanceof Map ||
+    value instanceof Set
+  ) {
+    throw new TypeError('Not JSON')
+  }
+  return value
+}
+
+const checks: Record<Kind, (column: Column) => Check> = {
+  integer: (column) => (value) =>
+    Number.isSafeInteger(value)
+      ? (value as number) + 0
+      : misfit(column, value, "a whole number within 2^53 (the kind 'bigint' holds larger ones)"),
+  bigint: (column) => (value) => {
+    if (typeof value === 'bigint' && BigInt.asIntN(64, value) === value) return value
+    return Number.isSafeInteger(value)
+      ? BigInt(value as number)
+      : misfit(column, value, 'a bigint of 64 bits')
+  },
+  // Adding zero turns -0 into 0, as SQLite would.
+  float: (column) => (value) =>
+    typeof value === 'number' && !Number.isNaN(value) ? value + 0 : misfit(column, value, 'a number'),
+  decimal: (column) => (value) =>
+    (typeof value === 'string' || typeof value === 'number' ? formatDecimal(String(value)) : undefined) ??
+    misfit(column, value, "a finite number, or its digits as a string such as '2.30'"),
+  boolean: (column) => (value) =>
+    typeof value === 'boolean' ? value : misfit(column, value, 'true or false'),
+  text: (column) => {
+    const { values } = column
+    if (values) {
+      const members = new Set<unknown>(values)
+      const takes = `one of ${values.map((member) => `'${member}'`).join(', ')}`
+      return (value) => (members.has(value) ? (value as string) : misfit(column, value, takes))
+    }
+    return (value) =>
+      typeof value === 'string' && isStorableText(value)
+        ? value
+        : misfit(column, value, 'a string with no NUL character and no lone surrogate')
+  },
+  timestamp: (column) => (value) =>
+    (value instanceof Date || types.isDate(value) ? formatTimestamp(value) : undefined) ??
+    misfit(column, value, 'a valid Date in the years 1 to 9999'),
+  date: (column) => (value) => canonicalDate(value) ?? misfit(column, value, "a day as 'YYYY-MM-DD'"),
+  time: (column) => (value) => canonicalTime(value) ?? misfit(column, value, "a time of day as 'HH:MM:SS'"),
+  uuid: (column) => (value) => canonicalUuid(value) ?? misfit(column, value, 'a UUID with its four hyphens'),
+  json: (column) => (value) =>
+    canonicalJson(value) ??
+    misfit(column, value, 'JSON: no bigint, NaN, Map, Set, cycle, NUL character or lone surrogate'),
+  bytes: (column) => (value) =>
+    types.isUint8Array(value) ? toBuffer(value) : misfit(column, value, 'a Buffer or Uint8Array'),
+  unknown: () => looseValue,
+}
+
+const toBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
+
+/** The kind that a value suggests, for where no column says. */
+export function kindOfValue(value: unknown): Kind {
+  if (typeof value === 'string') return 'text'
+  if (typeof value === 'number') return Number.isSafeInteger(value) ? 'integer' : 'float'
+  if (typeof value === 'bigint') return 'bigint'
+  if (typeof value === 'boolean') return 'boolean'
+  if (types.isDate(value)) return 'timestamp'
+  return types.isUint8Array(value) ? 'bytes' : 'json'
+}
+
+const looseChecks = new Map<Kind, Check>()
+
+export function looseValue(value: unknown): Canonical {
+  const kind = kindOfValue(value)
+  let check = looseChecks.get(kind)
+  if (!check)
+    looseChecks.set(kind, (check = checks[kind]({ kind, field: 'parameter', name: '', sql: '', index: -1 })))
+  return check(value)
+}
+
+/** Adds the declared limits, which a value in a condition may exceed: it then matches nothing. */
+function limited(column: Column, check: Check): Check {
+  const { kind, length, precision, scale = precision === undefined ? undefined : 0 } = column
+  if (kind === 'text' && length !== undefined) {
+    return (value) => {
+      const text = check(value) as string
+      const fits = text.length <= length || (text.length <= 2 * length && [...text].length <= length)
+      return fits ? text : misfit(column, value, `at most ${length} characters`)
+    }
+  }
+  if (kind === 'decimal' && scale !== undefined) {
+    const digits = (precision ?? Infinity) - scale
+    return (value) => {
+      const rounded = formatDecimal(formatDecimal(check(value) as string, scale)!)!
+      return magnitude(rounded) <= digits
+        ? rounded
+        : misfit(column, value, `at most ${digits} digits before the point`)
+    }
+  }
+  return check
+}
+
+function listed(column: Column, check: Check): Check {
+  if (!column.array) return check
+  const element = (value: unknown): Canonical => {
+    if (value === null) return null
+    return Array.isArray(value) && column.kind !== 'json' ? Array.from(value, element) : check(value)
+  }
+  return (value) => (Array.isArray(value) ? Array.from(value, element) : misfit(column, value, 'an array'))
+}
+
+/** The check for keys and conditions. */
+export const comparing = memo((column: Column): Check => listed(column, checks[column.kind](column)))
+
+/** The check for values that will be stored. */
+export const writing = memo((column: Column): Check =>
+  listed(column, limited(column, checks[column.kind](column))),
+)

@@ -1,0 +1,34 @@
+const DECIMAL = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d{1,4}))?$/i
+
+/**
+ * Plain digits, rounded half away from zero to `scale` as PostgreSQL does. With no scale, trailing zeros go:
+ * SQLite cannot keep them. Nothing for text that is no number.
+ */
+export function formatDecimal(text: string, scale?: number): string | undefined {
+  const match = DECIMAL.exec(text)
+  if (!match) return undefined
+  const [, sign, whole, fraction = '', exponent = '0'] = match
+  let digits = whole + fraction
+  let places = fraction.length - Number(exponent)
+  if (scale !== undefined && places > scale) {
+    const dropped = places - scale
+    const padded = digits.padStart(dropped + 1, '0')
+    const kept = padded.slice(0, -dropped)
+    digits = padded[kept.length] >= '5' ? String(BigInt(kept) + 1n) : kept
+    places = scale
+  }
+  const wanted = Math.max(scale ?? places, 0)
+  digits = (digits + '0'.repeat(wanted - places)).padStart(wanted + 1, '0')
+  const before = digits.slice(0, digits.length - wanted).replace(/^0+(?=\d)/, '')
+  let after = digits.slice(digits.length - wanted)
+  if (scale === undefined) after = after.replace(/0+$/, '')
+  return `${sign === '-' && /[1-9]/.test(digits) ? '-' : ''}${before}${after && '.'}${after}`
+}
+
+/** The digits before the point of a formatted decimal; negative for the zeros that follow it. */
+export function magnitude(decimal: string): number {
+  const [whole, fraction = ''] = decimal.replace('-', '').split('.')
+  if (whole !== '0') return whole.length
+  const zeros = fraction.search(/[1-9]/)
+  return zeros < 0 ? -Infinity : -zeros
+}

@@ -1,0 +1,42 @@
+import type { Decode } from './decode.js'
+
+export type RawRow = readonly unknown[]
+export type Entity = Record<string, unknown>
+export type RowMapper = (row: RawRow) => Entity
+
+/** Sets a field as data, even one named `__proto__`. */
+export function setField(entity: Entity, field: string, value: unknown): void {
+  if (field !== '__proto__') entity[field] = value
+  else Object.defineProperty(entity, field, { value, enumerable: true, writable: true, configurable: true })
+}
+
+export function plainRowMapper(fields: readonly string[], decoders: readonly Decode[]): RowMapper {
+  return (row) => {
+    const entity: Entity = {}
+    for (let i = 0; i < fields.length; i++)
+      setField(entity, fields[i], row[i] === null ? null : decoders[i](row[i]))
+    return entity
+  }
+}
+
+let mayGenerateCode = true
+
+/**
+ * An object literal is several times faster than a loop of assignments, so one is compiled per result shape.
+ * Names enter it only as string literals. Where the process forbids compiling, the loop serves.
+ */
+export function rowMapper(fields: readonly string[], decoders: readonly Decode[]): RowMapper {
+  if (mayGenerateCode) {
+    const properties = fields.map((field, i) => {
+      const key = field === '__proto__' ? '["__proto__"]' : JSON.stringify(field)
+      return `${key}: (value = row[${i}]) === null ? null : decode${i}(value)`
+    })
+    try {
+      const body = `return (row) => { let value; return { ${properties.join(', ')} } }`
+      return new Function(...decoders.map((_, i) => `decode${i}`), body)(...decoders) as RowMapper
+    } catch {
+      mayGenerateCode = false
+    }
+  }
+  return plainRowMapper(fields, decoders)
+}
