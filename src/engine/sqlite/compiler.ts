@@ -18,7 +18,8 @@ export class SqliteCompiler extends Compiler {
     if (!ValueNode.is(right) || typeof right.value !== 'string') {
       return `${start}kysely_store_glob(${this.text(right)}, ${Number(ignoreCase)})`
     }
-    return start + this.bind(toGlob(this.looseParameter(right.value) as string, ignoreCase))
+    const glob = toGlob(this.looseParameter(right.value) as string, ignoreCase)
+    return start + (right.immediate ? this.text(ValueNode.createImmediate(glob)) : this.bind(glob))
   }
 
   number(value: unknown): string {
