@@ -1,0 +1,87 @@
+import { type CatalogueColumn, type CatalogueTable, qualifiedName } from '../engine/catalogue/description.js'
+import { InvalidArgumentError } from '../errors.js'
+import type { ColumnConfig, Config, TableConfig } from './config.js'
+import { type ColumnModel, compact, type Warn } from './model.js'
+import { assertDistinct, byCodePoint, camelCase, own, quote, suggest } from './names.js'
+
+export function columnConfig(table: TableConfig | undefined, column: string): ColumnConfig {
+  const given = own(table?.columns, column)
+  return typeof given === 'string' ? { kind: given } : (given ?? {})
+}
+
+/** Fails unless the table has a column that one of its settings names. */
+export function assertColumn(table: CatalogueTable, setting: string, name: string): void {
+  const names = table.columns.map((column) => column.name)
+  if (names.includes(name)) return
+  throw new InvalidArgumentError(
+    `The config's \`${setting}\` for ${quote(qualifiedName(table))} names the column ${quote(name)}, ` +
+      `which that table does not have. ${suggest(name, names)}`,
+  )
+}
+
+export function modelColumns(
+  table: CatalogueTable,
+  key: readonly string[],
+  config: Config,
+  warn: Warn,
+): ColumnModel[] {
+  const tableName = qualifiedName(table)
+  const settings = own(config.tables, tableName)
+  for (const name of Object.keys(settings?.columns ?? {})) assertColumn(table, 'columns', name)
+
+  const columns = table.columns.map((column) => {
+    const given = columnConfig(settings, column.name)
+    const place = quote(`${tableName}.${column.name}`)
+    const model = modelColumn(
+      { ...column, nullable: column.nullable && !key.includes(column.name) },
+      table.view,
+      given,
+      config,
+    )
+    if (given.stored && model.schema.kind !== 'timestamp') {
+      throw new InvalidArgumentError(
+        `The config gives \`stored\` for ${place}, which is of kind ${model.schema.kind}. Add kind: 'timestamp'.`,
+      )
+    }
+    if (column.unrecognized && !given.kind) {
+      const type = column.declared ? `the unknown type ${quote(column.declared)}` : 'no type'
+      warn(
+        `The column ${place} has ${type} and is read as text. To change or confirm that, set its kind in the config.`,
+      )
+    }
+    return model
+  })
+  assertDistinct(
+    columns,
+    (a, b) => `The columns ${quote(a.name)} and ${quote(b.name)} of ${quote(tableName)}`,
+    'Rename one, exclude the table, or turn camelCase off.',
+  )
+  return columns.sort((a, b) => byCodePoint(a.field, b.field))
+}
+
+function modelColumn(
+  column: CatalogueColumn,
+  inView: boolean,
+  given: ColumnConfig,
+  config: Config,
+): ColumnModel {
+  const { name, type, nullable, hasDefault, auto, readOnly } = column
+  const field = config.camelCase ? camelCase(name) : name
+  const kind = given.kind ?? (column.int8 && config.int8 === 'bigint' ? 'bigint' : type.kind)
+  // Limits belong to the declared kind.
+  const { values, length, precision, scale } = kind === type.kind ? type : ({} as Partial<typeof type>)
+  // SQLite does not know the type of a view's computed column, and both engines must write the same file.
+  const loose = given.kind === 'boolean' && (type.kind !== 'boolean' || inView)
+  const stored = loose ? 'mixed' : kind === 'timestamp' ? (given.stored ?? type.stored) : undefined
+  return {
+    field,
+    name,
+    comment: column.comment,
+    customType: given.type,
+    schema: compact({
+      name: name === field ? undefined : name,
+      ...{ kind, array: type.array, values, length, precision, scale, stored },
+      ...{ nullable, hasDefault, auto, readOnly },
+    }),
+  }
+}

@@ -1,0 +1,30 @@
+import { readFileSync, statSync } from 'node:fs'
+import { join, resolve } from 'node:path'
+import { parse } from 'dotenv'
+import { parseUrl } from '../engine/url.js'
+
+/** `DATABASE_URL` from the environment, else from the first of these folders' `.env` that has it. */
+export function urlFromEnvironment(folders: readonly string[]): string | undefined {
+  if (process.env.DATABASE_URL) return process.env.DATABASE_URL
+  for (const folder of folders) {
+    const path = join(folder, '.env')
+    // A folder of this name is someone's Python environment.
+    if (!statSync(path, { throwIfNoEntry: false })?.isFile()) continue
+    const url = parse(decode(readFileSync(path))).DATABASE_URL
+    if (url) return resolveUrl(url, folder)
+  }
+  return undefined
+}
+
+/** Anchors a relative SQLite path at the folder of the file that gave it. */
+export function resolveUrl(url: string, folder: string): string {
+  const location = parseUrl(url)
+  return location.engine === 'sqlite' && location.path !== ':memory:' ? resolve(folder, location.path) : url
+}
+
+/** Windows PowerShell saves as UTF-16, and Notepad may add a byte order mark, which the decoder drops. */
+function decode(bytes: Buffer): string {
+  if (bytes[0] === 0xff || bytes[1] === 0) return new TextDecoder('utf-16le').decode(bytes)
+  if (bytes[0] === 0xfe || bytes[0] === 0) return new TextDecoder('utf-16be').decode(bytes)
+  return new TextDecoder().decode(bytes)
+}

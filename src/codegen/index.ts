@@ -1,0 +1,2 @@
+export { type ColumnConfig, type Config, type Conventions, defineConfig, type TableConfig } from './config.js'
+export { generate, type GenerateOptions } from './generate.js'
