@@ -23,6 +23,7 @@ export function translateColumn(table: string, given: ColumnDefinitionNode): Col
   const place = `${table}.${textOf(given.column)}`
   const { name, size, rest } = parseTypeName(textOf(given.dataType))
   if (/^(\[|array\b)/i.test(rest)) refuse(`store an array in ${place}`, 'Use jsonb, or a child table.')
+  if (name.endsWith('range')) refuse(`store a range in ${place}`, 'Use a column for each end.')
   if (given.ifNotExists) refuse(`add column ${place} if not exists`, 'Leave out ifNotExists().')
   if (given.nullsNotDistinct) refuse(`make ${place} unique with nulls not distinct`, 'Make it NOT NULL.')
 

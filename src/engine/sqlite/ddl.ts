@@ -8,7 +8,7 @@ import {
 } from 'kysely'
 import { textOf } from '../ddl/fragments.js'
 import { translateColumn } from './ddl-column.js'
-import { REBUILD, refuse } from './ddl-refusal.js'
+import { REBUILD, refuse, REPLACE_COLUMN } from './ddl-refusal.js'
 
 const ONE_BY_ONE = 'Drop what depends on it first, and leave out cascade().'
 const NO_MATERIALIZED = ['have a materialized view', 'Use a plain view or a table.'] as const
@@ -127,11 +127,11 @@ function alterColumn(table: string, change: AlterTableColumnAlterationNode): Alt
         : ['default', change.dropDefault ? 'dropDefault' : 'setDefault']
       return refuse(
         `alter the ${part} of column ${table}.${textOf(change.column)} (alterColumn, ${call})`,
-        REBUILD,
+        REPLACE_COLUMN,
       )
     }
     case 'ModifyColumnNode':
-      return refuse(`modify column ${table}.${textOf(change.column.column)} (modifyColumn)`, REBUILD)
+      return refuse(`modify column ${table}.${textOf(change.column.column)} (modifyColumn)`, REPLACE_COLUMN)
     default:
       return change
   }
