@@ -32,13 +32,6 @@ export function signatureOf(row: Values): string {
   return signature
 }
 
-/** Looks for one key or for many, whichever is cheaper. */
-export function matchKeys(compiler: Compiler, table: Table, keys: readonly KeyValue[]): string {
-  const { syntax } = compiler
-  const matcher = keys.length === 1 ? syntax.matchOne(table.key) : syntax.matchMany(table.key, table)
-  return compiler.match(matcher, referencesTo(table, table.key), keys)
-}
-
 /** The `update` that makes one change to many rows. `assign` writes the right side for a plain value. */
 export function compileChange(
   compiler: Compiler,
@@ -57,7 +50,7 @@ export function compileChange(
       ),
       ...versionBump(table),
     ]
-    return `update ${table.sql} set ${items.join(', ')} where ${matchKeys(compiler, table, keys)}`
+    return `update ${table.sql} set ${items.join(', ')} where ${compiler.matchAny(table, table.key, keys)}`
   })
 }
 

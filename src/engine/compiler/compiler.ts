@@ -1,4 +1,5 @@
 import {
+  ParensNode,
   PrimitiveValueListNode,
   QueryNode,
   RawNode,
@@ -19,7 +20,6 @@ import {
   type OperationNode,
   type OrderByNode,
   type OrNode,
-  type ParensNode,
   type QueryId,
   type RootOperationNode,
   type UnaryOperationNode,
@@ -108,6 +108,16 @@ export abstract class Compiler extends NameCompiler {
     return matcher.sql(references, () => this.bind(parameters[next++]), keys.length)
   }
 
+  /** Looks for one value of the table's columns or for many, whichever is cheaper. */
+  matchAny(table: Table, columns: readonly Column[], keys: readonly KeyValue[]): string {
+    const matcher = keys.length === 1 ? this.syntax.matchOne(columns) : this.syntax.matchMany(columns, table)
+    return this.match(
+      matcher,
+      columns.map(({ sql }) => `${table.alias}.${sql}`),
+      keys,
+    )
+  }
+
   check(column: Column, value: unknown, check = comparing): Canonical {
     if (value === undefined) throw undefinedValue(column)
     return value === null ? null : check(column)(value)
@@ -126,7 +136,7 @@ export abstract class Compiler extends NameCompiler {
 
   /** A subquery gets its parentheses from the node above it, so one is put there. */
   subexpression(node: OperationNode): OperationNode {
-    return node.kind === 'ValueNode' ? node : ({ kind: 'ParensNode', node } as ParensNode)
+    return node.kind === 'ValueNode' ? node : ParensNode.create(node)
   }
 
   #typed(node: OperationNode, column: Column, stored: boolean): OperationNode {
@@ -137,7 +147,10 @@ export abstract class Compiler extends NameCompiler {
     }
     if (node.kind === 'ParensNode') return { ...node, node: inner((node as ParensNode).node) } as ParensNode
     if (node.kind === 'FunctionNode' && CHOOSERS.has((node as FunctionNode).func)) {
-      return { ...(node as FunctionNode), arguments: (node as FunctionNode).arguments.map(inner) } as FunctionNode
+      return {
+        ...(node as FunctionNode),
+        arguments: (node as FunctionNode).arguments.map(inner),
+      } as FunctionNode
     }
     if (node.kind !== 'CaseNode') return node
     const { when, else: otherwise } = node as CaseNode
@@ -176,7 +189,8 @@ export abstract class Compiler extends NameCompiler {
   }
 
   /** Kysely joins conditions without parentheses, so a raw `a or b` would swallow its neighbours. */
-  #condition(node: OperationNode): string {
+  condition(node: OperationNode): string {
+    if (ParensNode.is(node) && node.node.kind === 'ReferenceNode') return this.condition(node.node)
     if (node.kind === 'ReferenceNode') {
       const type = typeOf(node, this.names)
       return type ? this.syntax.comparable(type, this.text(node)) : this.text(node)
@@ -187,29 +201,29 @@ export abstract class Compiler extends NameCompiler {
   }
 
   protected override visitAnd(node: AndNode): void {
-    this.append(`${this.#condition(node.left)} and ${this.#condition(node.right)}`)
+    this.append(`${this.condition(node.left)} and ${this.condition(node.right)}`)
   }
 
   protected override visitOr(node: OrNode): void {
     const side = (part: OperationNode): string =>
-      part.kind === 'OrNode' ? this.text(part) : this.#condition(part)
+      part.kind === 'OrNode' ? this.text(part) : this.condition(part)
     this.append(`${side(node.left)} or ${side(node.right)}`)
   }
 
   protected override visitWhere(node: WhereNode): void {
-    this.append(`where ${this.#condition(node.where)}`)
+    this.append(`where ${this.condition(node.where)}`)
   }
 
   protected override visitHaving(node: HavingNode): void {
-    this.append(`having ${this.#condition(node.having)}`)
+    this.append(`having ${this.condition(node.having)}`)
   }
 
   protected override visitOn(node: OnNode): void {
-    this.append(`on ${this.#condition(node.on)}`)
+    this.append(`on ${this.condition(node.on)}`)
   }
 
   protected override visitUnaryOperation(node: UnaryOperationNode): void {
-    if (operatorOf(node) === 'not') this.append(`not ${this.#condition(node.operand)}`)
+    if (operatorOf(node) === 'not') this.append(`not ${this.condition(node.operand)}`)
     else super.visitUnaryOperation(node)
   }
 
@@ -235,7 +249,7 @@ export abstract class Compiler extends NameCompiler {
     const { value, when, ...rest } = type ? (this.#typed(node, type, false) as CaseNode) : node
     const subject = value && typeOf(value, this.names)
     const test = (condition: OperationNode): string =>
-      subject ? this.typed(condition, subject) : value ? this.text(condition) : this.#condition(condition)
+      subject ? this.typed(condition, subject) : value ? this.text(condition) : this.condition(condition)
     super.visitCase({
       ...rest,
       value: subject ? fragment(() => this.syntax.comparable(subject, this.text(value))) : value,
@@ -266,25 +280,32 @@ export abstract class Compiler extends NameCompiler {
     this.append(`order by ${node.items.map((item) => orderItemSql(this, item, query)).join(', ')}`)
   }
 
-  /** In the text, so that the planner sees it: SQLite prepares a statement anew for each bound limit. */
-  protected override visitLimit({ limit }: LimitNode): void {
-    if (!ValueNode.is(limit)) return this.append(`limit ${this.text(limit)}`)
-    this.append(`limit ${limit.value === null ? this.syntax.noLimit : rowCount('limit', limit.value)}`)
+  /** A limit or an offset. A limit stands in the text: SQLite prepares a statement anew for each bound one. */
+  rowCount(name: 'limit' | 'offset', node: OperationNode): string {
+    if (!ValueNode.is(node)) return this.text(this.subexpression(node))
+    const count = checkWholeNumber(name, typeof node.value === 'bigint' ? Number(node.value) : node.value, 0)
+    return name === 'limit' ? String(count) : this.bind(this.looseParameter(count))
   }
 
-  protected override visitOffset({ offset }: OffsetNode): void {
-    if (!(this.parentNode as SelectQueryNode).limit && !(this.parentNode as SelectQueryNode).fetch) {
-      this.append(`limit ${this.syntax.noLimit} `)
-    }
-    if (ValueNode.is(offset)) rowCount('offset', offset.value)
-    this.append(`offset ${this.text(offset)}`)
+  window(limit?: LimitNode, offset?: OffsetNode): string {
+    const none = !limit || (ValueNode.is(limit.limit) && limit.limit.value === null)
+    const sql = `limit ${none ? this.syntax.noLimit : this.rowCount('limit', limit.limit)}`
+    return offset ? `${sql} offset ${this.rowCount('offset', offset.offset)}` : sql
+  }
+
+  protected override visitLimit(node: LimitNode): void {
+    this.append(this.window(node))
+  }
+
+  protected override visitOffset(node: OffsetNode): void {
+    const { limit, fetch } = this.parentNode as SelectQueryNode
+    this.append(
+      limit || fetch ? `offset ${this.rowCount('offset', node.offset)}` : this.window(undefined, node),
+    )
   }
 }
 
 const isRaw = (node: OperationNode | undefined): boolean => node?.kind === 'RawNode' && !('render' in node)
-
-const rowCount = (name: string, value: unknown): number =>
-  checkWholeNumber(name, typeof value === 'bigint' ? Number(value) : value, 0)
 
 function undefinedValue(column?: Column): InvalidArgumentError {
   return new InvalidArgumentError(

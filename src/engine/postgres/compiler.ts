@@ -1,4 +1,10 @@
-import { ValueNode, type AliasNode, type OperationNode, type RootOperationNode, type SelectionNode } from 'kysely'
+import {
+  ValueNode,
+  type AliasNode,
+  type OperationNode,
+  type RootOperationNode,
+  type SelectionNode,
+} from 'kysely'
 import { Compiler } from '../compiler/compiler.js'
 import { fragment } from '../compiler/nodes.js'
 import { checkPattern, translatePattern, type PatternWords } from '../compiler/pattern.js'

@@ -9,7 +9,7 @@ import { identityOf, keyOfEntity } from '../keys.js'
 import { memo } from '../memo.js'
 import { resultShape } from '../result-shape.js'
 import type { Entity } from '../values/row-mapper.js'
-import { compileChange, keyOfValues, matchKeys, storedValue } from '../writing.js'
+import { compileChange, keyOfValues, storedValue } from '../writing.js'
 import { advanceSql, insertListsSql, insertValuesSql, listsOf, unnest, updateListsSql } from './bulk.js'
 import type { PostgresConnection } from './connection.js'
 import { postgresSyntax as syntax } from './syntax.js'
@@ -104,7 +104,7 @@ export class PostgresWriter implements Writer {
     return this.#run({ table, facts, protect, rows: [], removes: true }, keys, Infinity, (part) =>
       this.#compiler.compile(
         undefined,
-        (it) => `delete from ${table.sql} where ${matchKeys(it, table, part)}`,
+        (it) => `delete from ${table.sql} where ${it.matchAny(table, table.key, part)}`,
       ),
     )
   }
@@ -140,7 +140,7 @@ export class PostgresWriter implements Writer {
     const keys = written.map((row) => keyOfEntity(table.key, row))
     const { sql, parameters } = this.#compiler.compile(
       undefined,
-      (compiler) => `select ${columns} from ${table.sql} where ${matchKeys(compiler, table, keys)}`,
+      (compiler) => `select ${columns} from ${table.sql} where ${compiler.matchAny(table, table.key, keys)}`,
     )
     const rows = (await this.#connection.rows({ sql, table }, parameters)).map(toEntity)
     const current = new Map(rows.map((row) => [identityOf(keyOfEntity(table.key, row)), row]))

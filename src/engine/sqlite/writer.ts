@@ -13,7 +13,6 @@ import {
   givenColumns,
   giveSameColumns,
   keyOfValues,
-  matchKeys,
   referencesTo,
   signatureOf,
   storedValue,
@@ -119,7 +118,7 @@ export class SqliteWriter implements Writer {
     const rows = this.#read(table, keys)
     const { sql, parameters } = this.#compiler.compile(
       undefined,
-      (compiler) => `delete from ${table.sql} where ${matchKeys(compiler, table, keys)}`,
+      (compiler) => `delete from ${table.sql} where ${compiler.matchAny(table, table.key, keys)}`,
     )
     if (this.#connection.runNow({ sql, table }, parameters).changes >= rows.length) return rows
     // A trigger may have kept some.
@@ -132,7 +131,7 @@ export class SqliteWriter implements Writer {
     const { sql: columns, wide, toEntity } = resultShape(syntax, table)
     const { sql, parameters } = this.#compiler.compile(
       undefined,
-      (compiler) => `select ${columns} from ${table.sql} where ${matchKeys(compiler, table, keys)}`,
+      (compiler) => `select ${columns} from ${table.sql} where ${compiler.matchAny(table, table.key, keys)}`,
     )
     return this.#connection.rowsNow({ sql, table, wide }, parameters).map(toEntity)
   }

@@ -1,0 +1,53 @@
+import { SelectModifierNode, TableNode, type SelectModifier } from 'kysely'
+import { keyOfEntity } from '../engine/keys.js'
+import { resultShape } from '../engine/result-shape.js'
+import type { Entity } from '../engine/values/row-mapper.js'
+import type { Column } from '../schema/model.js'
+import { inOrderOf } from './pairing.js'
+import { isLimited } from './query.js'
+import { prepare, readRows, run, type Place } from './run.js'
+import { select } from './select.js'
+import { byKeys, type Selection } from './selection.js'
+
+/** An update keeps its keys, so it need not hold up the creation of rows that point at them. */
+export type Strength = Extract<SelectModifier, 'ForUpdate' | 'ForNoKeyUpdate'>
+
+/**
+ * Locks the selected rows and returns those that still match, in the order of `readRows`. `columns` include the key.
+ * The caller has begun a transaction.
+ */
+export async function lockRows(
+  place: Place,
+  selection: Selection,
+  columns: readonly Column[],
+  strength: Strength,
+): Promise<Entity[]> {
+  const { model, platform } = place.engine
+  const { table, query, match } = selection
+  if (!platform.syntax.locksRows || match?.keys.length === 0) return readRows(place, selection, columns)
+
+  // Where the order does not decide which rows are selected, locks are taken by key, against deadlocks.
+  const decides = isLimited(query) || query?.distinctOn !== undefined
+  const locking = query && { ...query, orderBy: decides ? query.orderBy : undefined, endModifiers: undefined }
+  const waiting = query?.endModifiers?.filter(
+    ({ modifier }) => modifier === 'SkipLocked' || modifier === 'NoWait',
+  )
+  const endModifiers = [SelectModifierNode.create(strength, [TableNode.create(table.id)]), ...(waiting ?? [])]
+  const node = {
+    ...select(model, { ...selection, query: locking }, { columns, ordered: true }),
+    endModifiers,
+  }
+  const { wide, toEntity } = resultShape(platform.syntax, table, columns)
+  let rows = (await run(place, prepare(place, selection, node, wide))).map(toEntity)
+
+  if (query && rows.length > 0) {
+    // A row may have changed while its lock was awaited. Only a new statement sees that in joins and subqueries too.
+    const again = { ...query, limit: undefined, offset: undefined, endModifiers: undefined }
+    const locked = byKeys(
+      table,
+      rows.map((row) => keyOfEntity(table.key, row)),
+    )
+    rows = await readRows(place, { ...selection, query: again, match: locked }, columns)
+  }
+  return match?.columns === table.key && !query?.orderBy ? inOrderOf(table.key, match.keys, rows) : rows
+}

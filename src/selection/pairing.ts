@@ -1,0 +1,41 @@
+import type { KeyValue } from '../engine/driver.js'
+import { identityOf, keyOfEntity } from '../engine/keys.js'
+import type { Entity } from '../engine/values/row-mapper.js'
+import type { Column } from '../schema/model.js'
+
+/** What a collation such as NOCASE, or the padding of `char(n)`, may take for equal. */
+export const looseIdentityOf = (key: KeyValue): string =>
+  String(identityOf(key))
+    .toLowerCase()
+    .replace(/ +(?=\0|$)/g, '')
+
+/** For each key, its row among those that the database found for the keys. */
+export function pair(
+  columns: readonly Column[],
+  keys: readonly KeyValue[],
+  rows: readonly Entity[],
+): (Entity | undefined)[] {
+  const byKey = new Map<unknown, Entity>()
+  for (const row of rows) byKey.set(identityOf(keyOfEntity(columns, row)), row)
+  const paired = keys.map((key) => byKey.get(identityOf(key)))
+  if (!paired.includes(undefined) || !columns.some(({ kind }) => kind === 'text')) return paired
+  // A row that no key spells exactly was found through the column's collation.
+  const claimed = new Set(paired)
+  const others = new Map(
+    rows.filter((row) => !claimed.has(row)).map((row) => [looseIdentityOf(keyOfEntity(columns, row)), row]),
+  )
+  return others.size === 0 ? paired : paired.map((row, i) => row ?? others.get(looseIdentityOf(keys[i])))
+}
+
+/** The rows in the order of the keys, each once. */
+export function inOrderOf(columns: readonly Column[], keys: readonly KeyValue[], rows: Entity[]): Entity[] {
+  if (rows.length < 2) return rows
+  if (columns.length === 1 && rows.length === keys.length) {
+    const { field } = columns[0]
+    if (rows.every((row, i) => row[field] === keys[i])) return rows
+  }
+  const ordered = new Set(pair(columns, keys, rows))
+  ordered.delete(undefined)
+  if (ordered.size < rows.length) for (const row of rows) ordered.add(row)
+  return [...ordered] as Entity[]
+}

@@ -1,0 +1,99 @@
+import {
+  expressionBuilder,
+  isOperationNodeSource,
+  LimitNode,
+  ParensNode,
+  RawNode,
+  SelectQueryNode,
+  TableNode,
+  WhereNode,
+  type OperationNode,
+  type OperationNodeSource,
+} from 'kysely'
+import { fragment, tableId } from '../engine/compiler/nodes.js'
+import { memo } from '../engine/memo.js'
+import { sortOf } from '../engine/values/misfit.js'
+import { referencesTo } from '../engine/writing.js'
+import { InvalidArgumentError } from '../errors.js'
+import { quote, type Table } from '../schema/model.js'
+import { strictly } from './strict-builder.js'
+import { requireKey } from './target.js'
+
+type AnyTables = Record<string, Record<string, unknown>>
+
+const eb = expressionBuilder<AnyTables, string>()
+
+/** Builders are immutable, so one serves every query on a table. */
+const builderOf = memo((table: Table) => eb.selectFrom(table.id.replaceAll(' as ', ' ')))
+const blankOf = memo((table: Table) => builderOf(table).toOperationNode())
+
+export const isQuery = (value: unknown): boolean =>
+  typeof value === 'function' || isOperationNodeSource(value)
+
+/** The user's query as a syntax tree. A query that decides what is written is read `strict`ly. */
+export function parseQuery(table: Table, query: unknown, strict = false): SelectQueryNode | undefined {
+  if (query === undefined) return undefined
+  const built =
+    typeof query === 'function' ? query(strict ? strictly(builderOf(table)) : builderOf(table)) : query
+  const node = isOperationNodeSource(built) ? built.toOperationNode() : undefined
+  if (node && RawNode.is(node)) return fromTemplate(table, node)
+  if (node && SelectQueryNode.is(node) && typeof query === 'function' && isOn(table, node))
+    return checked(node)
+  throw new InvalidArgumentError(
+    `The query on ${quote(table.id)} ${typeof query === 'function' ? 'returned' : 'is'} ${sortOf(built)}. ` +
+      'A query is a function that returns the builder it was given, as in (q) => q.where(…), or a `sql` template.',
+  )
+}
+
+function isOn(table: Table, { from }: SelectQueryNode): boolean {
+  const blank = blankOf(table).from!
+  if (from === blank) return true
+  return from?.froms.length === 1 && TableNode.is(from.froms[0]) && tableId(from.froms[0]) === table.id
+}
+
+function checked(node: SelectQueryNode): SelectQueryNode {
+  const { setOperations, top, fetch, explain, frontModifiers = [], endModifiers = [] } = node
+  const hasRawModifier = [...frontModifiers, ...endModifiers].some(({ rawModifier }) => rawModifier)
+  if (setOperations || top || explain || hasRawModifier || fetch?.modifier === 'with ties') {
+    throw new InvalidArgumentError(
+      'A query takes no union, intersect, except, top, explain, `with ties`, modifyFront or modifyEnd. ' +
+        "Put it in a subquery, as in q.where('id', 'in', …), or use a `sql` template.",
+    )
+  }
+  return fetch ? { ...node, fetch: undefined, limit: LimitNode.create(fetch.rowCount) } : node
+}
+
+/** One key column is taken by position, several by name. */
+function fromTemplate(table: Table, template: RawNode): SelectQueryNode {
+  requireKey(table, 'A `sql` template as a query')
+  const where = fragment((compiler) => {
+    const rows = compiler.text(ParensNode.create(template))
+    const key = referencesTo(table, table.key).join(', ')
+    if (table.key.length === 1) return `${key} in ${rows}`
+    const selected = table.key.map(({ sql }) => `kysely_store_keys.${sql}`).join(', ')
+    return `(${key}) in (select ${selected} from ${rows} kysely_store_keys)`
+  })
+  return { ...blankOf(table), where: WhereNode.create(where) }
+}
+
+/** Evaluates `(eb) => expression`, as a scope or a change gives it. */
+export function parseExpression(what: string, build: unknown): OperationNode {
+  const built: unknown = typeof build === 'function' ? build(strictly(eb)) : build
+  if (isOperationNodeSource(built)) return (built as OperationNodeSource).toOperationNode()
+  throw new InvalidArgumentError(
+    `${what} returned ${sortOf(built)}. Return an expression, as in (eb) => eb(…).`,
+  )
+}
+
+export const isLimited = (query?: SelectQueryNode): boolean =>
+  query?.limit !== undefined || query?.offset !== undefined
+
+/** Pages set the limit themselves. */
+export function refuseLimit(call: string, query?: SelectQueryNode): void {
+  if (!isLimited(query)) return
+  throw new InvalidArgumentError(
+    `The query of ${call} has a limit or an offset. Leave it out, and give \`size\`.`,
+  )
+}
+
+export const NO_QUERY: SelectQueryNode = Object.freeze({ kind: 'SelectQueryNode' })

@@ -1,0 +1,114 @@
+import {
+  AndNode,
+  LimitNode,
+  OrderByNode,
+  ParensNode,
+  ValueNode,
+  WhereNode,
+  type OperationNode,
+  type OrderByItemNode,
+  type RawNode,
+  type SelectQueryNode,
+} from 'kysely'
+import { fragment, referenceTo } from '../engine/compiler/nodes.js'
+import { referencesTo } from '../engine/writing.js'
+import { InvalidArgumentError } from '../errors.js'
+import { quote, type Column, type Model } from '../schema/model.js'
+import { NO_QUERY } from './query.js'
+import { ownColumns } from './root.js'
+import { select } from './select.js'
+import type { Selection } from './selection.js'
+
+export interface SortKey {
+  readonly column: Column
+  readonly descending: boolean
+  readonly nullsFirst: boolean
+  readonly collation?: OrderByItemNode['collation']
+}
+
+/** The query's order as columns, made total by the key. */
+export function sortKeysOf(model: Model, { table, query = NO_QUERY }: Selection): SortKey[] {
+  const own = ownColumns(model, table, query)
+  const given = (query.orderBy?.items ?? []).map(({ orderBy, direction, nulls, collation }): SortKey => {
+    const column = own(orderBy)
+    const words = (direction as RawNode | undefined)?.sqlFragments.join('?').trim().toLowerCase() ?? 'asc'
+    if (!column || column.kind === 'json' || query.distinctOn || (words !== 'asc' && words !== 'desc')) {
+      throw new InvalidArgumentError(
+        `scroll orders by columns of ${quote(table.id)} only, and not by JSON. For another order, use page.`,
+      )
+    }
+    return {
+      column,
+      descending: words === 'desc',
+      nullsFirst: nulls ? nulls === 'first' : words === 'desc',
+      collation,
+    }
+  })
+  const rest = table.key.filter((column) => !given.some((it) => it.column === column && !it.collation))
+  return [...given, ...rest.map((column) => ({ column, descending: false, nullsFirst: false }))]
+}
+
+export const reversed = (order: readonly SortKey[]): SortKey[] =>
+  order.map((key) => ({ ...key, descending: !key.descending, nullsFirst: !key.nullsFirst }))
+
+/**
+ * The first rows past a position, which holds the driver's own values of the sort keys. One condition with `or`
+ * would scan from the start, so each way of being past it is a branch that an index can seek.
+ */
+export function seek(
+  model: Model,
+  selection: Selection,
+  order: readonly SortKey[],
+  position: readonly unknown[] | undefined,
+  count: number,
+): Selection {
+  const { table, query = NO_QUERY } = selection
+  const limit = LimitNode.create(ValueNode.create(count))
+  const orderBy = OrderByNode.create(
+    order.map(({ column, descending, nullsFirst, collation }) => ({
+      kind: 'OrderByItemNode',
+      orderBy: referenceTo(table, column),
+      direction: descending ? fragment(() => 'desc') : undefined,
+      nulls: column.nullable ? (nullsFirst ? 'first' : 'last') : undefined,
+      collation,
+    })),
+  )
+  if (!position) return { ...selection, query: { ...query, orderBy, limit } }
+
+  const test = (at: number, operator: string): OperationNode =>
+    fragment((compiler) => {
+      const { column, collation } = order[at]
+      const { syntax } = compiler
+      const [reference] = referencesTo(table, [column])
+      if (operator.startsWith('is')) return `${reference} ${operator}`
+      const value = syntax.comparable(column, syntax.comparand(column, compiler.bind(position[at])))
+      return `${syntax.comparable(column, reference)}${collation ? ` ${compiler.text(collation)}` : ''} ${operator} ${value}`
+    })
+  const branches = order.flatMap(({ column, descending, nullsFirst }, at) => {
+    const tied = order.slice(0, at).map((_, i) => test(i, position[i] === null ? 'is null' : '='))
+    const past =
+      position[at] === null
+        ? [nullsFirst && 'is not null']
+        : [descending ? '<' : '>', column.nullable && !nullsFirst && 'is null']
+    return past.flatMap((operator) => {
+      if (!operator) return []
+      const conditions = [
+        ...(query.where ? [ParensNode.create(query.where.where)] : []),
+        ...tied,
+        test(at, operator),
+      ]
+      const where = WhereNode.create(conditions.reduce((a, b) => AndNode.create(a, b)))
+      return { ...selection, query: { ...query, where, orderBy, limit } satisfies SelectQueryNode }
+    })
+  })
+  if (branches.length === 1) return branches[0]
+
+  const candidates = fragment((compiler) => {
+    const rows = branches.map(
+      (branch) =>
+        `select * from ${compiler.text(select(model, branch, { columns: table.key }))} kysely_store_branch`,
+    )
+    return `(${referencesTo(table, table.key).join(', ')}) in (${rows.join(' union all ')})`
+  })
+  return { ...selection, query: { ...NO_QUERY, where: WhereNode.create(candidates), orderBy, limit } }
+}

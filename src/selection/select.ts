@@ -1,0 +1,167 @@
+import {
+  AliasNode,
+  AndNode,
+  FromNode,
+  GroupByItemNode,
+  GroupByNode,
+  OrderByItemNode,
+  OrderByNode,
+  ParensNode,
+  ReferenceNode,
+  WhereNode,
+  type OperationNode,
+  type SelectionNode,
+  type SelectQueryNode,
+} from 'kysely'
+import type { Compiler } from '../engine/compiler/compiler.js'
+import { fragment, referenceTo } from '../engine/compiler/nodes.js'
+import { referencesTo } from '../engine/writing.js'
+import type { Column, Model } from '../schema/model.js'
+import { isLimited, NO_QUERY } from './query.js'
+import { rankedRows } from './rank.js'
+import { columnNode, ownColumns, requireGroupedByKey, rootOf, tieBreakers, type Root } from './root.js'
+import { POSITION, slot, type Match, type Selection } from './selection.js'
+
+export interface Output {
+  readonly columns: readonly Column[]
+  /** A further result column, after those. */
+  readonly extra?: OperationNode
+  /** The rows come in the query's order, else the key's. */
+  readonly ordered?: boolean
+}
+
+/**
+ * The statement that reads a selection. Every call's rows are decided here, in the cheapest of three forms:
+ * - one `where` that the query and the match share;
+ * - for joins, the same with `key in (the query)`, so that each entity stands once;
+ * - a ranking of the query's rows, where its order depends on joined rows or its limit must come before the match.
+ */
+export function select(model: Model, selection: Selection, output: Output): SelectQueryNode {
+  const { table, query = NO_QUERY, match } = selection
+  const limited = isLimited(query)
+  const grouped = query.groupBy !== undefined || query.having !== undefined
+  const multiplies = grouped || query.joins !== undefined || query.distinctOn !== undefined
+  const root = rootOf(selection, multiplies)
+  const own = query.orderBy || grouped ? ownColumns(model, table, query) : undefined
+  if (grouped) requireGroupedByKey(table, query, own!)
+
+  const given = limited || output.ordered || query.distinctOn ? (query.orderBy?.items ?? []) : []
+  const columns = given.map(({ orderBy }) => own!(orderBy))
+  // Left unordered, a view without a key keeps the order of its definition.
+  const sorted = limited || given.length > 0 || (output.ordered && !root.byValue)
+  const items = given.map((item, i) =>
+    columns[i] ? { ...item, orderBy: referenceTo(table, columns[i]) } : item,
+  )
+  const order = sorted ? [...items, ...tieBreakers(root, columns)] : []
+  const matchLast = match !== undefined && !match.each && (limited || query.distinctOn !== undefined)
+  const early = matchLast ? undefined : match
+  const byOthers = columns.includes(undefined)
+
+  if (matchLast || (limited && match?.each) || (multiplies && (byOthers || query.distinctOn))) {
+    const per = limited && match?.each ? match.columns : []
+    const rows = filtered(root, query, early, [...root.identity, ...per], order)
+    const { from, on, position } = rankedRows(root, rows, query, { per, multiplies })
+    return {
+      ...plain(root, output, [on, matchLast ? matching(root, match) : undefined]),
+      from: FromNode.create([from, root.from]),
+      orderBy: output.ordered ? OrderByNode.create([OrderByItemNode.create(position)]) : undefined,
+    }
+  }
+
+  const { limit, offset } = query
+  const orderBy = order.length > 0 ? OrderByNode.create(order) : undefined
+  if (multiplies) {
+    const rows = filtered(root, query, early, root.identity, [])
+    return { ...plain(root, output, [among(root, rows)]), orderBy, limit, offset }
+  }
+  const conditions = [userCondition(query), early && matching(root, early)]
+  const node = plain(root, output, conditions, byOthers ? aliasesOf(query) : [])
+  return { ...node, with: query.with, orderBy, limit, offset, endModifiers: query.endModifiers }
+}
+
+/** A statement on the root alone. */
+function plain(
+  root: Root,
+  { columns, extra }: Output,
+  conditions: readonly (OperationNode | undefined)[],
+  aliases: readonly SelectionNode[] = [],
+): SelectQueryNode {
+  const references = referencesTo(root.table, columns)
+  // Renamed where a name could clash with one of the query's aliases.
+  const list = aliases.length > 0 ? references.map((sql, i) => `${sql} as ${slot(i)}`) : references
+  const own = [fragment(() => list.join(', ') || '1'), ...(extra ? [extra] : [])]
+  const present = conditions.filter((condition) => condition !== undefined)
+  return {
+    kind: 'SelectQueryNode',
+    with: root.with,
+    selections: [
+      ...own.map((selection) => ({ kind: 'SelectionNode', selection }) as SelectionNode),
+      ...aliases,
+    ],
+    from: FromNode.create([root.from]),
+    where: present.length > 0 ? WhereNode.create(present.reduce((a, b) => AndNode.create(a, b))) : undefined,
+  }
+}
+
+/** The query's joined and grouped rows, without its limit. Their first columns go by `slot`. */
+function filtered(
+  root: Root,
+  query: SelectQueryNode,
+  match: Match | undefined,
+  columns: readonly Column[],
+  order: readonly OrderByItemNode[],
+): SelectQueryNode {
+  const { table, identity } = root
+  const { joins, having, distinctOn, endModifiers } = query
+  // A right or full join also gives rows that are no entity.
+  const outer = joins?.some(({ joinType }) => joinType === 'RightJoin' || joinType === 'FullJoin')
+  const present = outer ? fragment(() => `${referencesTo(table, identity)[0]} is not null`) : undefined
+  const list = referencesTo(table, columns).map((sql, i) => `${sql} as ${slot(i)}`)
+  const { where } = plain(root, { columns }, [userCondition(query), present, match && matching(root, match)])
+  const groupBy =
+    query.groupBy && identity[0] === POSITION
+      ? GroupByNode.cloneWithItems(query.groupBy, [GroupByItemNode.create(columnNode(table, POSITION))])
+      : query.groupBy
+  return {
+    kind: 'SelectQueryNode',
+    with: query.with,
+    selections: [
+      { kind: 'SelectionNode', selection: fragment(() => list.join(', ')) } as never,
+      ...aliasesOf(query),
+    ],
+    from: FromNode.create([root.from]),
+    orderBy: order.length > 0 ? OrderByNode.create(order) : undefined,
+    ...{ joins, where, groupBy, having, distinctOn, endModifiers },
+  }
+}
+
+/** In parentheses, so that no `or` inside it reaches the conditions beside it. */
+function userCondition({ where }: SelectQueryNode): OperationNode | undefined {
+  return where && (ParensNode.is(where.where) ? where.where : ParensNode.create(where.where))
+}
+
+/** The query's own `select` counts only for the names that it gives. */
+function aliasesOf({ selections = [] }: SelectQueryNode): SelectionNode[] {
+  return selections.filter(
+    ({ selection }) =>
+      AliasNode.is(selection) || (ReferenceNode.is(selection) && selection.column.kind === 'ColumnNode'),
+  )
+}
+
+function matching({ table }: Root, { columns, keys }: Match): OperationNode {
+  return fragment((compiler) => compiler.matchAny(table, columns, keys))
+}
+
+function among({ table, identity }: Root, rows: SelectQueryNode): OperationNode {
+  const key = referencesTo(table, identity).join(', ')
+  const slots = identity.map((_, i) => slot(i)).join(', ')
+  return fragment((compiler) => `(${key}) in (select ${slots} from ${compiler.text(rows)} kysely_store_rows)`)
+}
+
+/** The number of rows that a selection has, as a scalar subquery. */
+export function countOf(model: Model, selection: Selection): OperationNode {
+  const rows = { ...select(model, selection, { columns: [] }), endModifiers: undefined }
+  return fragment(
+    (compiler: Compiler) => `(select count(*) from ${compiler.text(rows)} kysely_store_counted)`,
+  )
+}

@@ -1,0 +1,55 @@
+import { ParensNode, type OperationNode } from 'kysely'
+import { Namespace, type Visibility } from '../engine/compiler/namespace.js'
+import { fragment, standIn } from '../engine/compiler/nodes.js'
+import { quote, type Table } from '../schema/model.js'
+import { parseExpression } from './query.js'
+
+export type Deleted = 'exclude' | 'include' | 'only'
+
+/** Which rows a store sees. */
+export interface Sight {
+  /** Conditions, each `(eb) => expression`, by table. */
+  readonly scopes: ReadonlyMap<Table, readonly unknown[]>
+  readonly deleted: Deleted
+}
+
+/**
+ * The visible rows of a table as a subquery, or nothing where all show. A query then cannot reach the others, whatever
+ * its conditions and joins, and both engines flatten the subquery. `source` takes the place of the stored rows.
+ */
+export function visibleRows(sight: Sight, table: Table, source?: OperationNode): OperationNode | undefined {
+  const scopes = sight.scopes.get(table) ?? []
+  const deletedAt = sight.deleted === 'include' ? undefined : table.deletedAt
+  if (scopes.length === 0 && !deletedAt) return source
+  return fragment((compiler) => {
+    // A scope's subqueries see the other scopes. Its own would never end.
+    const others = new Map(sight.scopes)
+    others.delete(table)
+    const from = standIn(table, source ?? fragment(() => table.sql))
+    const names = new Namespace(compiler.model, visibilityOf({ ...sight, scopes: others })).enter({
+      tables: [from],
+    })
+    return compiler.within(names, () => {
+      const rows = source ? compiler.sourceSql(from) : table.sql
+      const conditions = scopes.map((scope) =>
+        compiler.condition(ParensNode.create(parseExpression(`The scope of ${quote(table.id)}`, scope))),
+      )
+      if (deletedAt)
+        conditions.push(`${table.alias}.${deletedAt.sql} is ${sight.deleted === 'only' ? 'not ' : ''}null`)
+      return `(select * from ${rows} where ${conditions.join(' and ')})`
+    })
+  })
+}
+
+/** What joins, subqueries and relations see. `only` is about the table that a call names, so they see all. */
+export function aroundIt(sight: Sight): Sight {
+  return sight.deleted === 'only' ? { ...sight, deleted: 'include' } : sight
+}
+
+export function visibilityOf(sight: Sight): Visibility {
+  return { rowsOf: (table) => visibleRows(aroundIt(sight), table) }
+}
+
+/** Some stored rows of the table may be out of sight. */
+export const hidesRows = (sight: Sight, table: Table): boolean =>
+  sight.scopes.has(table) || (table.deletedAt !== undefined && sight.deleted !== 'include')

@@ -1,0 +1,104 @@
+import type { KeyValue } from '../engine/driver.js'
+import { isRecord } from '../engine/options.js'
+import { comparing, type Canonical } from '../engine/values/canonical.js'
+import { sortOf } from '../engine/values/misfit.js'
+import { setField, type Entity } from '../engine/values/row-mapper.js'
+import { InvalidArgumentError } from '../errors.js'
+import { quote, unknownField, type Column, type Table } from '../schema/model.js'
+import { ALL } from './all.js'
+
+const MOST_PER_CALL = 1_000_000
+
+/** The rows that a call names. */
+export interface Target {
+  /** Nothing for `ALL`. */
+  readonly keys?: readonly KeyValue[]
+  /** What the user gave for each key. */
+  readonly given: readonly unknown[]
+  readonly one: boolean
+}
+
+export const EVERY_ROW: Target = { given: [], one: false }
+
+/** The fields beside its columns that an entity of a table may carry: computed ones and relations. */
+export type Extras = ReadonlySet<string>
+
+export function requireKey(table: Table, what: string): void {
+  if (table.key.length > 0) return
+  throw new InvalidArgumentError(
+    `${what} needs a key, and ${quote(table.id)} has none. Give it a primary key, or \`key\` in the generator's config.`,
+  )
+}
+
+export function checkLength(list: readonly unknown[]): void {
+  if (list.length <= MOST_PER_CALL) return
+  throw new InvalidArgumentError(
+    `A call was given ${list.length.toLocaleString('en-US')} keys or entities, and takes 1,000,000 at most. ` +
+      'Make several calls in one transaction.',
+  )
+}
+
+export function parseTarget(table: Table, extras: Extras, target: unknown): Target {
+  if (target === ALL) return EVERY_ROW
+  if (!Array.isArray(target)) return { keys: [parseKey(table, extras, target)], given: [target], one: true }
+  checkLength(target)
+  const keys: KeyValue[] = []
+  const check = table.key.length === 1 ? comparing(table.key[0]) : undefined
+  for (let i = 0; i < target.length; i++) {
+    const item: unknown = target[i]
+    keys.push(
+      check && (typeof item === 'number' || typeof item === 'string')
+        ? check(item)
+        : parseKey(table, extras, item),
+    )
+  }
+  return { keys, given: target, one: false }
+}
+
+export function parseKey(table: Table, extras: Extras, given: unknown): KeyValue {
+  const { key } = table
+  requireKey(table, 'A call with a target')
+  if (typeof given === 'object' && isRecord(given)) {
+    for (const field of Object.keys(given)) {
+      if (!table.fields.has(field) && !extras.has(field)) unknownField(table, field)
+    }
+    return key.length === 1
+      ? keyPart(table, key[0], given)
+      : key.map((column) => keyPart(table, column, given))
+  }
+  const isValue =
+    typeof given === 'object'
+      ? given !== null && !Array.isArray(given) && !(Symbol.iterator in given && !ArrayBuffer.isView(given))
+      : given !== undefined && typeof given !== 'function' && typeof given !== 'symbol'
+  if (isValue && key.length === 1) return comparing(key[0])(given)
+  const fields = key.map(({ field }) => field)
+  throw new InvalidArgumentError(
+    `A call on ${quote(table.id)} was given ${sortOf(given)} as a key. A target is ` +
+      `${key.length === 1 ? `a value of ${fields[0]}, ` : ''}an object with ${fields.join(' and ')}, ` +
+      'an array of these, or ALL.',
+    { columns: fields },
+  )
+}
+
+/** An inherited field such as `constructor` is no value. */
+export const fieldOf = (entity: Entity, field: string): unknown =>
+  Object.hasOwn(entity, field) ? entity[field] : undefined
+
+function keyPart(table: Table, column: Column, entity: Entity): Canonical {
+  const value = fieldOf(entity, column.field)
+  if (value !== undefined && value !== null) return comparing(column)(value)
+  throw new InvalidArgumentError(
+    `An object given for ${quote(table.id)} has no value for the key column ${quote(column.field)}. ` +
+      'Give it, or name the rows with a target first.',
+    { columns: [column.field] },
+  )
+}
+
+/** A key as users see it: the value of its one column, or an object of its columns. */
+export function publicKey({ key }: Pick<Table, 'key'>, given: unknown): unknown {
+  if (!isRecord(given)) return given
+  if (key.length === 1) return given[key[0].field]
+  const object: Entity = {}
+  for (const { field } of key) setField(object, field, given[field])
+  return object
+}

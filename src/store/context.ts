@@ -1,0 +1,24 @@
+import type { Transaction } from '../engine/transaction.js'
+import type { Place } from '../selection/run.js'
+import type { Sight } from '../selection/sight.js'
+import type { Lifecycles } from './lifecycle.js'
+
+/** Adds methods to a store or a repository. */
+export type Extension = (base: object) => object
+
+/** All that a store is. A derived store is a copy with something changed. */
+export interface Context extends Place {
+  readonly sight: Sight
+  /** It comes from `scope`, so it hands out nothing that sees past one. */
+  readonly scoped?: boolean
+  readonly lifecycles: Lifecycles
+  readonly emptyRead: 'all' | 'none'
+  readonly extensions: readonly Extension[]
+  /** Makes the store that users see of a context, for callbacks and hooks. */
+  readonly toStore: (context: Context) => object
+}
+
+/** The context of a call that has a transaction of its own. */
+export interface Call extends Context {
+  readonly bound: Transaction
+}

@@ -1,0 +1,41 @@
+import { CONNECTION_OPTIONS, openEngine, type EngineOptions } from '../engine/open.js'
+import { checkOptions } from '../engine/options.js'
+import { InvalidArgumentError } from '../errors.js'
+import { parseLifecycles } from './lifecycle.js'
+import { toStore } from './store.js'
+import type { CreateStore } from './types/create-store.js'
+
+interface Options extends EngineOptions {
+  readonly tables?: unknown
+  readonly emptyRead?: 'all' | 'none'
+}
+
+function open(options: Options): object {
+  checkOptions('createStore', options, [...CONNECTION_OPTIONS, 'tables', 'emptyRead'])
+  const { schema, tables, emptyRead = 'all' } = options
+  if (schema === undefined) {
+    throw new InvalidArgumentError(
+      'createStore needs `schema`. Run `kysely-store generate`, and import it from that file.',
+    )
+  }
+  if (emptyRead !== 'all' && emptyRead !== 'none')
+    throw new InvalidArgumentError("`emptyRead` takes 'all' or 'none'.")
+  const engine = openEngine(options)
+  return toStore({
+    engine,
+    sight: { scopes: new Map(), deleted: 'exclude' },
+    lifecycles: parseLifecycles(engine.model, tables),
+    emptyRead,
+    extensions: [],
+    toStore,
+  })
+}
+
+// The one seam between the typed surface and the plain core.
+/**
+ * Makes the store for a generated schema. It connects on first use.
+ *
+ * @example
+ * const store = createStore({ schema, url: process.env.DATABASE_URL ?? 'app.db' })
+ */
+export const createStore = open as unknown as CreateStore

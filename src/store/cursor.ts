@@ -1,0 +1,67 @@
+import type { Syntax } from '../engine/compiler/syntax.js'
+import { isStorableText } from '../engine/values/canonical.js'
+import { InvalidArgumentError } from '../errors.js'
+import type { Table } from '../schema/model.js'
+import type { SortKey } from '../selection/seek.js'
+
+/**
+ * A cursor holds a row's sort values as the driver gave them, so that it finds its place among stored values in any
+ * spelling. Its checksum also covers the table and the order.
+ */
+export function formatCursor(table: Table, order: readonly SortKey[], position: readonly unknown[]): string {
+  const payload = Buffer.from(JSON.stringify(position.map(tag))).toString('base64url')
+  return payload + checksum(table, order, payload)
+}
+
+export function parseCursor(
+  syntax: Syntax,
+  table: Table,
+  order: readonly SortKey[],
+  cursor: unknown,
+): unknown[] {
+  try {
+    const payload = (cursor as string).slice(0, -8)
+    const position = (JSON.parse(Buffer.from(payload, 'base64url').toString()) as (string | null)[]).map(
+      untag,
+    )
+    // Anyone can compute the checksum, so the values are checked as well.
+    order.forEach(
+      ({ column }, i) =>
+        (position[i] === null && column.nullable) || syntax.decoder(column)(position[i] ?? {}),
+    )
+    if (position.length === order.length && formatCursor(table, order, position) === cursor) return position
+  } catch {
+    // The one message below serves every kind of damage.
+  }
+  throw new InvalidArgumentError(
+    'The cursor is damaged, or is from another order. Pass `next` or `previous` unchanged, with the same query.',
+  )
+}
+
+function tag(value: unknown): string | null {
+  if (value === null) return null
+  return Buffer.isBuffer(value) ? `x${value.toString('hex')}` : `${(typeof value)[0]}${value as string}`
+}
+
+function untag(tagged: string | null): unknown {
+  if (tagged === null) return null
+  const text = tagged.slice(1)
+  if (tagged[0] === 'x') return Buffer.from(text, 'hex')
+  if (tagged[0] === 'b') return BigInt.asIntN(64, BigInt(text))
+  if (tagged[0] === 'n') return Number(text)
+  return isStorableText(text) ? text : undefined
+}
+
+/** FNV-1a. A cursor is no secret, so this only has to notice accidents. */
+function checksum(table: Table, order: readonly SortKey[], payload: string): string {
+  const keys = order.map((it) => [
+    it.column.field,
+    it.descending,
+    it.nullsFirst,
+    it.collation?.collation.name,
+  ])
+  const text = JSON.stringify([table.id, keys, payload])
+  let hash = 0x811c9dc5
+  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193)
+  return (hash >>> 0).toString(16).padStart(8, '0')
+}

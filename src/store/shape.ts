@@ -1,0 +1,103 @@
+import type { SelectQueryNode } from 'kysely'
+import { checkOptions, isRecord } from '../engine/options.js'
+import { setField, type Entity } from '../engine/values/row-mapper.js'
+import { InvalidArgumentError } from '../errors.js'
+import { quote, unknownField, type Column, type Relation, type Table } from '../schema/model.js'
+import { parseQuery } from '../selection/query.js'
+import type { Context } from './context.js'
+
+const DEEPEST_INCLUDE = 8
+
+/** What `select`, `include` and computed fields make of a table's rows. */
+export interface Shape {
+  /** What is read: the selected columns, and those that the call itself needs. */
+  readonly columns: readonly Column[]
+  readonly includes: readonly Include[]
+  /** Turns a row that was read into the user's. Nothing where it already is. */
+  readonly finish?: (row: Entity) => Entity
+}
+
+export interface Include {
+  readonly relation: Relation
+  readonly query?: SelectQueryNode
+  readonly shape: Shape
+}
+
+export interface ShapeOptions {
+  readonly select?: unknown
+  readonly include?: unknown
+}
+
+const NONE = Object.freeze([])
+
+export function parseShape(
+  context: Context,
+  table: Table,
+  { select, include }: ShapeOptions,
+  needed: readonly Column[] = NONE,
+  depth = 0,
+): Shape {
+  const includes = include === undefined ? NONE : parseIncludes(context, table, include, depth + 1)
+  const { computed } = context.lifecycles(table)
+  if (select === undefined) {
+    return {
+      columns: table.columns,
+      includes,
+      finish: computed.size > 0 ? (row) => compute(row, computed) : undefined,
+    }
+  }
+  if (!Array.isArray(select) || select.length === 0) {
+    throw new InvalidArgumentError("`select` takes an array of one or more fields, such as ['id', 'age'].")
+  }
+  const fields = [...new Set(select as string[])]
+  const selected = fields.flatMap(
+    (field) => table.fields.get(field) ?? (computed.has(field) ? [] : unknownField(table, field)),
+  )
+  const computes = selected.length < fields.length
+  const linking = includes.flatMap(({ relation }) => relation.columns)
+  const columns = computes ? table.columns : [...new Set([...selected, ...needed, ...linking])]
+  if (!computes && columns.length === selected.length) return { columns, includes }
+  const kept = [...fields, ...includes.map(({ relation }) => relation.name)]
+  return { columns, includes, finish: (row) => pick(computes ? compute(row, computed) : row, kept) }
+}
+
+function compute(row: Entity, computed: ReadonlyMap<string, (row: Entity) => unknown>): Entity {
+  for (const [field, valueOf] of computed) setField(row, field, valueOf(row))
+  return row
+}
+
+function pick(row: Entity, fields: readonly string[]): Entity {
+  const picked: Entity = {}
+  for (const field of fields) setField(picked, field, row[field])
+  return picked
+}
+
+function parseIncludes(context: Context, table: Table, include: unknown, depth: number): Include[] {
+  if (!isRecord(include)) {
+    throw new InvalidArgumentError('`include` takes an object of relations, such as { album: true }.')
+  }
+  return Object.entries(include).flatMap(([name, given]) => {
+    const relation = context.engine.model.relation(table, name) ?? unknownRelation(table, name)
+    if (given === undefined || given === false) return []
+    if (depth > DEEPEST_INCLUDE) {
+      throw new InvalidArgumentError(
+        `\`include\` goes ${DEEPEST_INCLUDE} levels deep at most. Read the rest in a second call.`,
+      )
+    }
+    const options = (given === true ? {} : given) as ShapeOptions & { query?: unknown }
+    checkOptions(`include.${name}`, options, ['query', 'select', 'include'])
+    const needed = [...relation.references, ...relation.table.key]
+    const shape = parseShape(context, relation.table, options, needed, depth)
+    return { relation, shape, query: parseQuery(relation.table, options.query) }
+  })
+}
+
+function unknownRelation(table: Table, name: string): never {
+  const names = Object.keys(table.definition.relations ?? {})
+  throw new InvalidArgumentError(
+    `${quote(table.id)} has no relation ${quote(name)}. ` +
+      (names.length > 0
+        ? `Its relations are ${names.join(', ')}.`
+        : 'Relations come from foreign keys, and it has none.'),
+  )
+}
