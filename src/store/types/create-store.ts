@@ -1,7 +1,7 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec'
 import type { ConnectionOptions } from '../../engine/open.js'
 import type { Schema } from '../../schema/schema.js'
-import type { Awaitable } from './inference.js'
+import type { Awaitable, Opaque } from './inference.js'
 import type { NewRow, Row, Values } from './row.js'
 import type { Store } from './store.js'
 
@@ -39,8 +39,11 @@ export interface StoreOptions<DB> extends ConnectionOptions {
   /** What `read(table, [])` returns: every row, which is the default, or none. */
   readonly emptyRead?: 'all' | 'none'
   /** Validation, computed fields and hooks, by table. */
-  readonly tables?: { readonly [T in keyof DB]?: TableOptions<DB, T> }
+  readonly tables?: Tables<DB>
 }
+
+/** Opaque, so that `DB` is filled in before the hooks are checked, and an enum member they return stays one. */
+type Tables<DB> = Opaque<DB, { readonly [T in keyof DB]?: TableOptions<DB, T> }>
 
 /**
  * The life cycle of one table's rows. A write runs its before hook, validation, the statement and its after hook,
@@ -80,15 +83,24 @@ type HookStore<DB> = Omit<Store<DB>, 'db'>
 
 /** Notes each table's `computed` in `Functions`. `StoreOptions` does the checking. */
 interface Computing<DB, Functions> {
-  readonly tables?: { readonly [T in keyof Functions & keyof DB]: { readonly computed?: Functions[T] } }
+  readonly tables?: {
+    readonly [T in keyof Functions]: T extends keyof DB
+      ? { readonly computed?: Functions[T] }
+      : `${T & string} is not a table`
+  }
 }
 
 type Computed<Functions> = [Computers<Functions>] extends [never]
   ? unknown
   : { [T in Computers<Functions>]: Results<Functions[T]> }
 
+/** The tables whose computed fields are known by name, which they are not where options have a declared type. */
 type Computers<Functions> = {
-  [T in keyof Functions]: unknown extends Functions[T] ? never : T
+  [T in keyof Functions]-?: unknown extends Functions[T]
+    ? never
+    : string extends keyof NonNullable<Functions[T]>
+      ? never
+      : T
 }[keyof Functions]
 
 type Results<Fields> = Fields extends unknown

@@ -12,6 +12,12 @@ export type ConventionColumn<DB, T> = Facts<DB, T>[Convention & keyof Facts<DB, 
 
 type Convention = 'version' | 'createdAt' | 'updatedAt' | 'deletedAt'
 
+/** The columns that have none of the flags in `Flagged`. */
+export type ColumnWithout<DB, T, Flagged> =
+  Facts<DB, T> extends { columns: infer Columns }
+    ? { [Column in keyof Columns]: Columns[Column] extends Flagged ? never : Column }[keyof Columns]
+    : never
+
 export type Relations<DB, T> = Facts<DB, T> extends { relations: infer Relations } ? Relations : unknown
 
 /** The table at the other end of a relation. */
@@ -22,12 +28,16 @@ export type View = { view: true }
 export type AppendOnly = { appendOnly: true }
 export type SoftDeleted = { deletedAt: unknown }
 
-type Having<All, Fact> = { [T in keyof All]: All[T] extends Fact ? T : never }[keyof All]
+// A compile error quotes these names, so each says what the call needs. A shared helper would lend them its own.
 
-type Where<DB, Has, Lacks> = Exclude<Having<Tables<DB>, Has>, Having<Tables<DB>, Lacks>>
+export type TableWithKey<DB> = { [T in keyof DB]: Facts<DB, T> extends Keyed ? T : never }[keyof DB]
 
-// A compile error quotes these names, so each says what the call needs.
-export type TableWithKey<DB> = Extract<Having<Tables<DB>, Keyed>, keyof DB>
-export type TableThatIsNoView<DB> = Extract<Exclude<keyof DB, Having<Tables<DB>, View>>, keyof DB>
-export type ChangeableTableWithKey<DB> = Extract<Where<DB, Keyed, View | AppendOnly>, keyof DB>
-export type TableWithDeletedAt<DB> = Extract<Where<DB, Keyed & SoftDeleted, View | AppendOnly>, keyof DB>
+export type TableThatIsNoView<DB> = { [T in keyof DB]: Facts<DB, T> extends View ? never : T }[keyof DB]
+
+export type ChangeableTableWithKey<DB> = {
+  [T in TableWithKey<DB>]: Facts<DB, T> extends View | AppendOnly ? never : T
+}[TableWithKey<DB>]
+
+export type TableWithDeletedAt<DB> = {
+  [T in ChangeableTableWithKey<DB>]: Facts<DB, T> extends SoftDeleted ? T : never
+}[ChangeableTableWithKey<DB>]

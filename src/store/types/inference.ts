@@ -2,7 +2,15 @@
  * A parameter of type `Accepted`, whose argument's own type is noted in `Given` for the result to depend on.
  * `Given extends Accepted` would do that too, but would let a misspelt field through.
  */
-export type Noting<Given, Accepted> = [Given] extends [unknown] ? Accepted : Given
+export type Noting<Given, Accepted> = [Given] extends [unknown]
+  ? Opaque<Given, Accepted>
+  : Given & Opaque<Given, Accepted>
+
+/**
+ * `Type`, out of sight until `Parameter` is inferred. Unlike `NoInfer` it leaves no trace in messages, and spares
+ * the compiler a costly search through Kysely's builders.
+ */
+export type Opaque<Parameter, Type> = [Type][[keyof Parameter] extends [unknown] ? 0 : never]
 
 /**
  * `Type` while `T` is a type parameter, and `never` once it is known. It lets generic code pass on what the

@@ -1,8 +1,9 @@
-import type { KyselyTypeError, SelectType, UpdateType } from 'kysely'
+import type { KyselyTypeError, SelectType } from 'kysely'
 import type { ALL } from '../../selection/all.js'
 import type { Facts, Keyed } from './facts.js'
-import type { Flat, WhileGeneric } from './inference.js'
-import type { Row, WithKey } from './row.js'
+import type { Flat, Noting, WhileGeneric } from './inference.js'
+import type { OneOrMany } from './result.js'
+import type { Input, Row, WithKey } from './row.js'
 
 /**
  * Names one row of table `T`: the value of a one-column key, or an object that has the key columns. A row serves
@@ -24,6 +25,12 @@ export type Id<DB, T extends keyof DB> =
 
 export type Target<DB, T extends keyof DB> = Key<DB, T> | readonly Key<DB, T>[] | typeof ALL
 
+/** A target or `Also`. An argument that can only be meant as one key is held against `Key` alone, for a plain error. */
+export type Targeting<Given, DB, T extends keyof DB, Also = never> = Noting<
+  Given,
+  unknown extends Given ? Target<DB, T> | Also : OneOrMany<Given, Key<DB, T>, Target<DB, T> | Also>
+>
+
 type KnownKey<DB, T extends keyof DB> =
   Facts<DB, T> extends Keyed
     ? BareKey<DB, T> | WithKey<DB, T, keyof DB[T]>
@@ -31,7 +38,7 @@ type KnownKey<DB, T extends keyof DB> =
 
 type BareKey<DB, T extends keyof DB> =
   Facts<DB, T> extends { key: readonly [infer Column extends keyof DB[T]] }
-    ? KeyValue<SelectType<DB[T][Column]> | UpdateType<DB[T][Column]>>
+    ? KeyValue<Input<DB[T][Column]>>
     : never
 
 /** A view's key may be nullable or `unknown`, and `unknown` would take in lists and queries too. */

@@ -1,25 +1,29 @@
 import type { IsolationLevel } from 'kysely'
 import type { Related, Relations } from './facts.js'
 import type { Query } from './query.js'
+import type { Extras } from './result.js'
 
 /** Which rows to read, and what of them. */
-export interface SelectionOptions<DB, T extends keyof DB> {
+export interface SelectionOptions<DB, T extends keyof DB, Options = unknown> {
   /** Filters and orders the rows. */
   readonly query?: Query<DB, T> | undefined
-  /** The only columns to return. Computed fields need the whole row, so they are left out. */
-  readonly select?: readonly (keyof DB[T])[] | undefined
+  /** The only columns and computed fields to return. */
+  readonly select?: readonly (keyof DB[T] | keyof Extras<Options, T>)[] | undefined
   /**
    * Relations to return with each row, up to 8 levels deep. A relation's `limit` is per parent.
    *
    * @example
    * { album: { query: (q) => q.orderBy('title').limit(3), include: { track: true } } }
    */
-  readonly include?: Include<DB, Relations<DB, T>> | undefined
+  readonly include?: Include<DB, Relations<DB, T>, Options> | undefined
 }
 
-type Include<DB, All> = unknown extends All
+type Include<DB, All, Options> = unknown extends All
   ? { readonly [name: string]: 'this table has no relations' }
-  : { readonly [Name in keyof All]?: true | SelectionOptions<DB, Related<DB, All[Name]>> | undefined }
+  : {
+      readonly [Name in keyof All]?:
+        boolean | SelectionOptions<DB, Related<DB, All[Name]>, Options> | undefined
+    }
 
 /**
  * The options of `read`, `readOrThrow` and `fetch`. Declare them with `satisfies`, so that `select` and `include`
@@ -28,7 +32,11 @@ type Include<DB, All> = unknown extends All
  * @example
  * const brief = { select: ['id', 'age'] } satisfies ReadOptions<DB, 'person'>
  */
-export interface ReadOptions<DB, T extends keyof DB> extends SelectionOptions<DB, T> {
+export interface ReadOptions<DB, T extends keyof DB, Options = unknown> extends SelectionOptions<
+  DB,
+  T,
+  Options
+> {
   /** Keeps other writers off the rows until the transaction ends. It needs a transaction. */
   readonly lock?: 'update' | undefined
 }
@@ -39,7 +47,11 @@ export interface ReadOptions<DB, T extends keyof DB> extends SelectionOptions<DB
  * @example
  * const third = { query: (q) => q.orderBy('age'), page: 2, size: 5 } satisfies PageOptions<DB, 'person'>
  */
-export interface PageOptions<DB, T extends keyof DB> extends SelectionOptions<DB, T> {
+export interface PageOptions<DB, T extends keyof DB, Options = unknown> extends SelectionOptions<
+  DB,
+  T,
+  Options
+> {
   /** Counts from 0, the default. */
   readonly page?: number | undefined
   /** Rows to a page, from 1 to 10,000. Default 20. */
@@ -52,7 +64,11 @@ export interface PageOptions<DB, T extends keyof DB> extends SelectionOptions<DB
  * @example
  * const onward = { size: 5, after: window.next } satisfies ScrollOptions<DB, 'person'>
  */
-export interface ScrollOptions<DB, T extends keyof DB> extends SelectionOptions<DB, T> {
+export interface ScrollOptions<DB, T extends keyof DB, Options = unknown> extends SelectionOptions<
+  DB,
+  T,
+  Options
+> {
   /** Rows to a window, from 1 to 10,000. Default 20. */
   readonly size?: number | undefined
   /** The `next` of an earlier window. `null` is the same as none. */
@@ -67,8 +83,12 @@ export interface ScrollOptions<DB, T extends keyof DB> extends SelectionOptions<
  * @example
  * const lean = { select: ['id'], batchSize: 500 } satisfies StreamOptions<DB, 'person'>
  */
-export interface StreamOptions<DB, T extends keyof DB> extends SelectionOptions<DB, T> {
-  /** How many rows are held at a time. */
+export interface StreamOptions<DB, T extends keyof DB, Options = unknown> extends SelectionOptions<
+  DB,
+  T,
+  Options
+> {
+  /** How many rows are held at a time. Default 1,000. */
   readonly batchSize?: number | undefined
 }
 
@@ -105,6 +125,6 @@ export interface TransactionOptions {
  * const bin: WithOptions = { deleted: 'only' }
  */
 export interface WithOptions {
-  /** Sees soft-deleted rows beside the others, or sees them alone. */
-  readonly deleted?: 'include' | 'only' | undefined
+  /** Sees soft-deleted rows beside the others, or alone, or not at all, as a new store does. */
+  readonly deleted?: 'include' | 'only' | 'exclude' | undefined
 }

@@ -11,7 +11,8 @@ import type { Verbs } from './verbs.js'
 // - Where `T` is generic, the compiler cannot tell a key from a list. So one key or entity has an overload of its
 //   own, in which nothing sets `Given`.
 // - A test's plain function is compared with overloads as if their type parameters were `any`, and so may return a
-//   row or a list. So a method with a generic result has two overloads or more, all with the same type parameters.
+//   row or a list. So a method with a generic result has two overloads or more, all with the same type parameters,
+//   and none with so few parameters that such a function would not fit.
 
 /**
  * The store's methods for table `T`, without the table argument. A method that the table rules out, such as `update`
@@ -36,37 +37,38 @@ export interface Repository<in out DB, in out T extends keyof DB, out Options = 
     query: Query<DB, T> | undefined,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options> | undefined, Whole<DB, T, Options>[]>>
 
-  read<Given = [], const Shape = unknown>(): Promise<
-    OneOrMany<Given, Shaped<DB, T, Options, Shape> | undefined, Shaped<DB, T, Options, Shape>[]>
-  >
+  read<Given = [], const Shape = unknown>(
+    none?: never,
+  ): Promise<OneOrMany<Given, Shaped<DB, T, Options, Shape> | undefined, Shaped<DB, T, Options, Shape>[]>>
   read<Given, const Shape>(
     key: Key<DB, T>,
-    queryOrOptions?: Noting<Shape, Query<DB, T> | ReadOptions<DB, T>>,
+    queryOrOptions?: Noting<Shape, Query<DB, T> | ReadOptions<DB, T, Options>>,
   ): Promise<OneOrMany<Given, Shaped<DB, T, Options, Shape> | undefined, Shaped<DB, T, Options, Shape>[]>>
   read<Given, const Shape>(
     targetOrQuery: Noting<Given, Target<DB, T> | Query<DB, T>>,
-    queryOrOptions?: Noting<Shape, Query<DB, T> | ReadOptions<DB, T>>,
+    queryOrOptions?: Noting<Shape, Query<DB, T> | ReadOptions<DB, T, Options>>,
   ): Promise<OneOrMany<Given, Shaped<DB, T, Options, Shape> | undefined, Shaped<DB, T, Options, Shape>[]>>
 
   readOrThrow<Given, const Shape>(
     this: NeedsKey<DB, T>,
     key: Key<DB, T>,
-    queryOrOptions?: Noting<Shape, Query<DB, T> | ReadOptions<DB, T>>,
+    queryOrOptions?: Noting<Shape, Query<DB, T> | ReadOptions<DB, T, Options>>,
   ): Promise<OneOrMany<Given, Shaped<DB, T, Options, Shape>, Shaped<DB, T, Options, Shape>[]>>
   readOrThrow<Given, const Shape>(
     this: NeedsKey<DB, T>,
     target: Noting<Given, Target<DB, T>>,
-    queryOrOptions?: Noting<Shape, Query<DB, T> | ReadOptions<DB, T>>,
+    queryOrOptions?: Noting<Shape, Query<DB, T> | ReadOptions<DB, T, Options>>,
   ): Promise<OneOrMany<Given, Shaped<DB, T, Options, Shape>, Shaped<DB, T, Options, Shape>[]>>
 
   update<Given>(
     this: NeedsChangeable<DB, T>,
-    entity: Entity<DB, T> | GenericRow<DB, T>,
+    entities: Noting<Given, OneOrMore<Entity<DB, T> | GenericRow<DB, T>>>,
     query?: Query<DB, T>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
   update<Given>(
     this: NeedsChangeable<DB, T>,
-    entities: Noting<Given, OneOrMore<Entity<DB, T> | GenericRow<DB, T>>>,
+    key: Key<DB, T>,
+    changes: Changes<DB, T>,
     query?: Query<DB, T>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
   update<Given>(
@@ -129,28 +131,36 @@ export interface Repository<in out DB, in out T extends keyof DB, out Options = 
   fetch<const Shape>(
     this: NeedsKey<DB, T>,
     keys: readonly Key<DB, T>[],
-    options: Noting<Shape, ReadOptions<DB, T> | undefined>,
+    options: Noting<Shape, ReadOptions<DB, T, Options> | undefined>,
   ): Promise<Shaped<DB, T, Options, Shape>[]>
 
   count(query?: Query<DB, T>): Promise<number>
 
   exists(keyOrQuery: Key<DB, T> | Query<DB, T>): Promise<boolean>
 
-  page<const Shape>(): Promise<Page<Shaped<DB, T, Options, Shape>>>
   page<const Shape>(
-    options: Noting<Shape, PageOptions<DB, T> | undefined>,
+    options: Noting<Shape, PageOptions<DB, T, Options>>,
+  ): Promise<Page<Shaped<DB, T, Options, Shape>>>
+  page<const Shape>(
+    options?: Noting<Shape, PageOptions<DB, T, Options>>,
   ): Promise<Page<Shaped<DB, T, Options, Shape>>>
 
-  scroll<const Shape>(this: NeedsKey<DB, T>): Promise<Scrolled<Shaped<DB, T, Options, Shape>>>
   scroll<const Shape>(
     this: NeedsKey<DB, T>,
-    options: Noting<Shape, ScrollOptions<DB, T> | undefined>,
+    options: Noting<Shape, ScrollOptions<DB, T, Options>>,
+  ): Promise<Scrolled<Shaped<DB, T, Options, Shape>>>
+  scroll<const Shape>(
+    this: NeedsKey<DB, T>,
+    options?: Noting<Shape, ScrollOptions<DB, T, Options>>,
   ): Promise<Scrolled<Shaped<DB, T, Options, Shape>>>
 
-  stream<const Shape>(this: NeedsKey<DB, T>): AsyncIterableIterator<Shaped<DB, T, Options, Shape>>
   stream<const Shape>(
     this: NeedsKey<DB, T>,
-    options: Noting<Shape, StreamOptions<DB, T> | undefined>,
+    options: Noting<Shape, StreamOptions<DB, T, Options>>,
+  ): AsyncIterableIterator<Shaped<DB, T, Options, Shape>>
+  stream<const Shape>(
+    this: NeedsKey<DB, T>,
+    options?: Noting<Shape, StreamOptions<DB, T, Options>>,
   ): AsyncIterableIterator<Shaped<DB, T, Options, Shape>>
 
   /**
@@ -180,7 +190,10 @@ export interface Repository<in out DB, in out T extends keyof DB, out Options = 
    * @example
    * const viewer = store.repository('person').pick('read', 'count')
    */
-  pick<Self, Name extends keyof Self>(this: Self, ...names: Name[]): Pick<Self, Name>
+  pick<Self, Name extends Exclude<keyof Self, 'extend' | 'pick'>>(
+    this: Self,
+    ...names: Name[]
+  ): Pick<Self, Name>
 }
 
 type Savable<DB, T extends keyof DB> = Saved<DB, T> | WhileGeneric<T, NewRow<DB, T> | Row<DB, T>>

@@ -1,4 +1,4 @@
-import type { Related, Relations } from './facts.js'
+import type { Facts, Related, Relations, SoftDeleted } from './facts.js'
 import type { Flat } from './inference.js'
 import type { Row } from './row.js'
 
@@ -22,16 +22,16 @@ export interface Page<Item> {
   hasPrevious: boolean
 }
 
-/** What `scroll` returns. It is left without a name, as users could not import one for their declarations. */
-export type Scrolled<Item> = [
-  {
-    items: Item[]
-    /** Give it as `after` for the rows that follow. `null` at the end. */
-    next: string | null
-    /** Give it as `before` for the rows that precede. `null` at the start. */
-    previous: string | null
-  },
-][0]
+/** What `scroll` returns. */
+export type Scrolled<Item> = Flat<Window<Item>>
+
+interface Window<Item> {
+  items: Item[]
+  /** Give it as `after` for the rows that follow. `null` at the end. */
+  next: string | null
+  /** Give it as `before` for the rows that precede. `null` at the start. */
+  previous: string | null
+}
 
 /** `Many` for a list, `ALL` or a query, and `One` for a key or an entity. */
 export type OneOrMany<Given, One, Many> = Given extends Several ? Many : One
@@ -41,15 +41,18 @@ type Several = readonly unknown[] | symbol | ((q: never) => unknown) | { readonl
 /** A row with its computed fields. */
 export type Whole<DB, T extends keyof DB, Options> = [keyof Options] extends [never]
   ? Row<DB, T>
-  : Row<DB, T> & (Options & { [table: PropertyKey]: unknown })[T]
+  : Row<DB, T> & Extras<Options, T>
 
-/** A row as the `select` and `include` of the options `Given` shape it. */
+/** The computed fields of one table. */
+export type Extras<Options, T extends PropertyKey> = (Options & { [table: PropertyKey]: unknown })[T]
+
+/** A row as the options `Given` shape it. `Given` is `any` where a test's fake is compared with a method. */
 export type Shaped<DB, T extends keyof DB, Options, Given> = [keyof Given & ('select' | 'include')] extends [
   never,
 ]
   ? Whole<DB, T, Options>
   : 0 extends 1 & Given
-    ? Partial<Row<DB, T>>
+    ? Partial<Whole<DB, T, Options>>
     : Flat<
         Selected<DB, T, Options, Option<Given, 'select'>> & Included<DB, T, Options, Option<Given, 'include'>>
       >
@@ -60,33 +63,38 @@ type Option<Given, Name> = Given extends unknown
     : undefined
   : never
 
+/** A list that is typed as any number of any columns promises none of them. */
 type Selected<DB, T extends keyof DB, Options, Select> = Select extends readonly (infer Column)[]
-  ? Pick<Row<DB, T>, Column & keyof DB[T]>
+  ? [number, keyof DB[T]] extends [Select['length'], Column]
+    ? Partial<Whole<DB, T, Options>>
+    : Pick<Whole<DB, T, Options>, Column & keyof Whole<DB, T, Options>>
   : Whole<DB, T, Options>
 
 type Included<DB, T extends keyof DB, Options, Include> = Include extends object
   ? {
-      -readonly [Name in keyof Include]:
-        | RelatedRows<
-            DB,
-            T,
-            Options,
-            Relations<DB, T>[Name & keyof Relations<DB, T>],
-            NonNullable<Include[Name]>
-          >
-        | (Include[Name] & undefined)
+      -readonly [Name in keyof Include]: RelatedRows<
+        DB,
+        T,
+        Options,
+        Relations<DB, T>[Name & keyof Relations<DB, T>],
+        Include[Name]
+      >
     }
   : unknown
 
-type RelatedRows<DB, T extends keyof DB, Options, Relation, Given> = Relation extends { many: true }
-  ? Shaped<DB, Related<DB, Relation>, Options, Given>[]
-  : Shaped<DB, Related<DB, Relation>, Options, Given> | Absent<DB, T, Relation, Given>
+type RelatedRows<DB, T extends keyof DB, Options, Relation, Given> = Given extends false | undefined
+  ? undefined
+  : Relation extends { many: true }
+    ? Shaped<DB, Related<DB, Relation>, Options, Given>[]
+    : Shaped<DB, Related<DB, Relation>, Options, Given> | Absent<DB, T, Relation, Given>
 
-/** A relation to one is `null` where its foreign key is, or where its query turns the row down. */
+/** A relation to one can be `null` through its query, a soft-deleted row or a nullable foreign key. */
 type Absent<DB, T extends keyof DB, Relation, Given> = 'query' extends keyof Given
   ? null
-  : Relation extends { columns: readonly (infer Column extends keyof DB[T])[] }
-    ? null extends Row<DB, T>[Column]
-      ? null
+  : Facts<DB, Related<DB, Relation>> extends SoftDeleted
+    ? null
+    : Relation extends { columns: readonly (infer Column extends keyof DB[T])[] }
+      ? null extends Row<DB, T>[Column]
+        ? null
+        : never
       : never
-    : never

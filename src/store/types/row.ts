@@ -1,5 +1,5 @@
-import type { Expression, ExpressionBuilder, InsertType, SelectType, UpdateType } from 'kysely'
-import type { ConventionColumn, KeyColumn, VersionColumn } from './facts.js'
+import type { ColumnType, Expression, ExpressionBuilder, SelectType } from 'kysely'
+import type { ColumnWithout, ConventionColumn, KeyColumn, VersionColumn } from './facts.js'
 import type { WhileGeneric } from './inference.js'
 import type { Subquery } from './query.js'
 
@@ -28,27 +28,23 @@ export type NewRow<DB, T extends keyof DB> = Insertion<DB, T, never>
  * const birthday: Changes<DB, 'person'> = { age: (eb) => eb('age', '+', 1), smokes: false }
  */
 export type Changes<DB, T extends keyof DB> = {
-  [Column in Exclude<Updatable<DB[T]>, KeyColumn<DB, T> | VersionColumn<DB, T>>]?:
-    | UpdateType<DB[T][Column]>
-    | ((eb: ExpressionBuilder<DB, T>) => Computation<UpdateType<DB[T][Column]>>)
+  [Column in Exclude<Writable<DB, T>, KeyColumn<DB, T> | VersionColumn<DB, T>>]?:
+    | Input<DB[T][Column]>
+    | Expression<Input<DB[T][Column]>>
+    | ((eb: ExpressionBuilder<DB, T>) => Computation<Input<DB[T][Column]>>)
     | undefined
 }
 
 /** Plain values for any of the writable columns. */
 export type Values<DB, T extends keyof DB> = {
-  [Column in Updatable<DB[T]>]?: UpdateType<DB[T][Column]> | undefined
+  [Column in Writable<DB, T>]?: Input<DB[T][Column]> | undefined
 }
 
 /** What `update(table, entities)` takes: the key, and any writable columns. */
-export type Entity<DB, T extends keyof DB> = WithKey<DB, T, Updatable<DB[T]>>
+export type Entity<DB, T extends keyof DB> = WithKey<DB, T, Writable<DB, T>>
 
 /** The key columns, and any of `Others`. */
-export type WithKey<DB, T extends keyof DB, Others extends keyof DB[T]> = {
-  [Column in keyof Layout<KeyColumn<DB, T> & keyof DB[T], Others>]:
-    | SelectType<DB[T][Column & keyof DB[T]]>
-    | UpdateType<DB[T][Column & keyof DB[T]]>
-    | (Column extends KeyColumn<DB, T> ? never : undefined)
-}
+export type WithKey<DB, T extends keyof DB, Others> = Assembled<DB[T], KeyColumn<DB, T>, Others>
 
 /** What `save` takes: a new row, which may name its key even where only the database makes keys. */
 export type Saved<DB, T extends keyof DB> = Insertion<DB, T, KeyColumn<DB, T> & keyof DB[T]>
@@ -58,34 +54,27 @@ export type GenericRow<DB, T extends keyof DB> = WhileGeneric<T, Row<DB, T>>
 
 export type OneOrMore<Item> = Item | readonly Item[]
 
-type Insertion<DB, T extends keyof DB, Also extends keyof DB[T]> = {
-  [Column in keyof Layout<Mandatory<DB, T>, Updatable<DB[T]> | Also>]:
-    | InsertType<DB[T][Column & keyof DB[T]]>
-    | (Column extends Also ? SelectType<DB[T][Column]> : never)
-    | (Column extends Mandatory<DB, T> ? never : undefined)
+type Insertion<DB, T extends keyof DB, Also> = Assembled<DB[T], Mandatory<DB, T>, Writable<DB, T> | Also>
+
+type Assembled<Table, Needed, Allowed> = {
+  [Column in keyof Layout<Needed, Allowed>]:
+    Input<Table[Column & keyof Table]> | (Column extends Needed ? never : undefined)
 }
 
 /** Lends its required and optional names to a mapped type, which cannot mix the two by itself. */
-type Layout<Needed extends PropertyKey, Allowed extends PropertyKey> = { [Name in Needed]: unknown } & {
-  [Name in Allowed]?: unknown
+type Layout<Needed, Allowed> = { [Name in Needed & string]: unknown } & {
+  [Name in Allowed & string]?: unknown
 }
 
-type Updatable<Table> = {
-  [Column in keyof Table]: [UpdateType<Table[Column]>] extends [never] ? never : Column
-}[keyof Table]
+/** What a column takes. One that is read-only takes what it gives, as it may be the key. */
+export type Input<Column> =
+  Column extends ColumnType<infer Read, unknown, infer Written> ? Read | Written : Column
 
-type Mandatory<DB, T extends keyof DB> = {
-  [Column in keyof DB[T]]: Column extends ConventionColumn<DB, T>
-    ? never
-    : IfMandatory<InsertType<DB[T][Column]>, Column>
-}[keyof DB[T]]
+type Writable<DB, T extends keyof DB> = Extract<ColumnWithout<DB, T, { readOnly: true }>, keyof DB[T]>
 
-type IfMandatory<Value, Column> = [Value] extends [never]
-  ? never
-  : undefined extends Value
-    ? never
-    : null extends Value
-      ? never
-      : Column
+type Mandatory<DB, T extends keyof DB> = Exclude<
+  ColumnWithout<DB, T, { readOnly: true } | { nullable: true } | { hasDefault: true }>,
+  ConventionColumn<DB, T>
+>
 
 type Computation<Value> = Expression<Value> | Subquery<Record<string, Value>>

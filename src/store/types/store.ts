@@ -1,8 +1,8 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import type { Kysely } from 'kysely'
 import type { ChangeableTableWithKey, TableThatIsNoView, TableWithDeletedAt, TableWithKey } from './facts.js'
-import type { Awaitable, Extended, Noting } from './inference.js'
-import type { Id, Key, Target } from './key.js'
+import type { Awaitable, Extended, Noting, Opaque } from './inference.js'
+import type { Id, Key, Targeting } from './key.js'
 import type {
   PageOptions,
   ReadOptions,
@@ -19,7 +19,7 @@ import type { Changes, Entity, NewRow, OneOrMore, Saved } from './row.js'
 import type { Verbs } from './verbs.js'
 
 // Overloads differ in their number of arguments wherever they can. A wrong call then has one candidate, and its
-// error stands at the mistake. `NoInfer` keeps another table's row or query from widening `T`.
+// error stands at the mistake. `Opaque` keeps another table's row or query from widening `T`.
 
 /**
  * Creates, reads, updates and destroys the rows of every table of `DB`. It returns plain objects as the database
@@ -35,95 +35,92 @@ import type { Verbs } from './verbs.js'
 export interface Store<in out DB, out Options = unknown> extends Verbs {
   create<T extends TableThatIsNoView<DB>, Given>(
     table: T,
-    entities: Noting<Given, OneOrMore<NewRow<DB, NoInfer<T>>>>,
+    entities: Noting<Given, OneOrMore<NewRow<DB, T>>>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
   create<T extends TableThatIsNoView<DB>, Given>(
     table: T,
-    entities: Noting<Given, OneOrMore<NewRow<DB, NoInfer<T>>>>,
-    query: Query<DB, NoInfer<T>> | undefined,
+    entities: Noting<Given, OneOrMore<NewRow<DB, T>>>,
+    query: Opaque<T, Query<DB, T>> | undefined,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options> | undefined, Whole<DB, T, Options>[]>>
 
   read<T extends keyof DB>(table: T): Promise<Whole<DB, T, Options>[]>
   read<T extends keyof DB, Given>(
     table: T,
-    targetOrQuery: Noting<Given, Target<DB, NoInfer<T>> | Query<DB, NoInfer<T>>>,
+    targetOrQuery: Targeting<Given, DB, T, Query<DB, T>>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options> | undefined, Whole<DB, T, Options>[]>>
   read<T extends keyof DB, Given, const Shape>(
     table: T,
-    target: Noting<Given, Target<DB, NoInfer<T>>>,
-    queryOrOptions: Noting<Shape, Query<DB, NoInfer<T>> | ReadOptions<DB, NoInfer<T>> | undefined>,
+    target: Targeting<Given, DB, T>,
+    queryOrOptions: Noting<Shape, Query<DB, T> | ReadOptions<DB, T, Options> | undefined>,
   ): Promise<OneOrMany<Given, Shaped<DB, T, Options, Shape> | undefined, Shaped<DB, T, Options, Shape>[]>>
 
   readOrThrow<T extends TableWithKey<DB>, Given, const Shape>(
     table: T,
-    target: Noting<Given, Target<DB, NoInfer<T>>>,
-    queryOrOptions?: Noting<Shape, Query<DB, NoInfer<T>> | ReadOptions<DB, NoInfer<T>>>,
+    target: Targeting<Given, DB, T>,
+    queryOrOptions?: Noting<Shape, Query<DB, T> | ReadOptions<DB, T, Options>>,
   ): Promise<OneOrMany<Given, Shaped<DB, T, Options, Shape>, Shaped<DB, T, Options, Shape>[]>>
 
   update<T extends ChangeableTableWithKey<DB>, Given>(
     table: T,
-    entities: Noting<Given, OneOrMore<Entity<DB, NoInfer<T>>>>,
-    query?: Query<DB, NoInfer<T>>,
+    entities: Noting<Given, OneOrMore<Entity<DB, T>>>,
+    query?: Opaque<T, Query<DB, T>>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
   update<T extends ChangeableTableWithKey<DB>, Given>(
     table: T,
-    target: Noting<Given, Target<DB, NoInfer<T>>>,
-    changes: Changes<DB, NoInfer<T>>,
-    query?: Query<DB, NoInfer<T>>,
+    target: Targeting<Given, DB, T>,
+    changes: Opaque<T, Changes<DB, T>>,
+    query?: Opaque<T, Query<DB, T>>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
 
   destroy<T extends ChangeableTableWithKey<DB>, Given>(
     table: T,
-    target: Noting<Given, Target<DB, NoInfer<T>>>,
-    query?: Query<DB, NoInfer<T>>,
+    target: Targeting<Given, DB, T>,
+    query?: Opaque<T, Query<DB, T>>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
 
   save<T extends ChangeableTableWithKey<DB>, Given>(
     table: T,
-    entities: Noting<Given, OneOrMore<Saved<DB, NoInfer<T>>>>,
-    options?: SaveOptions<DB, NoInfer<T>>,
+    entities: Noting<Given, OneOrMore<Saved<DB, T>>>,
+    options?: Opaque<T, SaveOptions<DB, T>>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
 
   restore<T extends TableWithDeletedAt<DB>, Given>(
     table: T,
-    target: Noting<Given, Target<DB, NoInfer<T>>>,
-    query?: Query<DB, NoInfer<T>>,
+    target: Targeting<Given, DB, T>,
+    query?: Opaque<T, Query<DB, T>>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
 
   purge<T extends ChangeableTableWithKey<DB>, Given>(
     table: T,
-    target: Noting<Given, Target<DB, NoInfer<T>>>,
-    query?: Query<DB, NoInfer<T>>,
+    target: Targeting<Given, DB, T>,
+    query?: Opaque<T, Query<DB, T>>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
 
-  ids<T extends TableWithKey<DB>>(table: T, query?: Query<DB, NoInfer<T>>): Promise<Id<DB, T>[]>
+  ids<T extends TableWithKey<DB>>(table: T, query?: Opaque<T, Query<DB, T>>): Promise<Id<DB, T>[]>
 
   fetch<T extends TableWithKey<DB>, const Shape>(
     table: T,
-    keys: readonly Key<DB, NoInfer<T>>[],
-    options?: Noting<Shape, ReadOptions<DB, NoInfer<T>>>,
+    keys: Opaque<T, readonly Key<DB, T>[]>,
+    options?: Noting<Shape, ReadOptions<DB, T, Options>>,
   ): Promise<Shaped<DB, T, Options, Shape>[]>
 
-  count<T extends keyof DB>(table: T, query?: Query<DB, NoInfer<T>>): Promise<number>
+  count<T extends keyof DB>(table: T, query?: Opaque<T, Query<DB, T>>): Promise<number>
 
-  exists<T extends keyof DB>(
-    table: T,
-    keyOrQuery: Key<DB, NoInfer<T>> | Query<DB, NoInfer<T>>,
-  ): Promise<boolean>
+  exists<T extends keyof DB>(table: T, keyOrQuery: Opaque<T, Key<DB, T> | Query<DB, T>>): Promise<boolean>
 
   page<T extends keyof DB, const Shape>(
     table: T,
-    options?: Noting<Shape, PageOptions<DB, NoInfer<T>>>,
+    options?: Noting<Shape, PageOptions<DB, T, Options>>,
   ): Promise<Page<Shaped<DB, T, Options, Shape>>>
 
   scroll<T extends TableWithKey<DB>, const Shape>(
     table: T,
-    options?: Noting<Shape, ScrollOptions<DB, NoInfer<T>>>,
+    options?: Noting<Shape, ScrollOptions<DB, T, Options>>,
   ): Promise<Scrolled<Shaped<DB, T, Options, Shape>>>
 
   stream<T extends TableWithKey<DB>, const Shape>(
     table: T,
-    options?: Noting<Shape, StreamOptions<DB, NoInfer<T>>>,
+    options?: Noting<Shape, StreamOptions<DB, T, Options>>,
   ): AsyncIterableIterator<Shaped<DB, T, Options, Shape>>
 
   /**
