@@ -133,6 +133,7 @@ try {
     noEmit: true,
     types: ['node'],
   }
+  writeFileSync(`${folder}schema.ts`, printSchema(tables))
   writeFileSync(`${folder}tsconfig.json`, JSON.stringify({ compilerOptions }))
 
   const mixed = compare(Object.values(JOBS))
