@@ -10,6 +10,11 @@ import { extended, repository } from './repository.js'
 import { transaction } from './transaction.js'
 import { METHODS } from './verbs.js'
 
+const contexts = new WeakMap<object, Context>()
+
+/** What is behind a store; nothing for any other value. */
+export const contextOf = (store: unknown): Context | undefined => contexts.get(store as object)
+
 /** The object that users hold. Its methods are closures, so they can be passed around on their own. */
 export function toStore(context: Context): object {
   const close = (): Promise<void> => context.engine.close()
@@ -34,7 +39,9 @@ export function toStore(context: Context): object {
     })
   }
   // Extensions are applied anew, so that their methods keep to a derived store's scope and transaction.
-  return context.extensions.reduce(extended, store)
+  const whole = context.extensions.reduce(extended, store)
+  contexts.set(whole, context)
+  return whole
 }
 
 function scoped({ engine, sight }: Context, conditions: unknown): Sight {

@@ -27,12 +27,19 @@ export function unreadable(column: Column): never {
   throw unreadableError(column)
 }
 
+const aboutStored = new WeakSet<InvalidValueError>()
+
+/** Whether the error is about a value in the database, and so no fault of the caller. */
+export const isUnreadable = (error: InvalidValueError): boolean => aboutStored.has(error)
+
 export function unreadableError(column: Column): InvalidValueError {
-  return errorAt(column, (place) =>
+  const error = errorAt(column, (place) =>
     column.kind === 'integer'
       ? `${place} holds a value that is no integer within 2^53, and is not rounded to one. ` +
         "For larger integers, give the column the kind 'bigint' in the generator's config."
       : `${place} holds a value that cannot be read as ${column.kind}. ` +
         "Correct it in SQL, or give the column another kind in the generator's config.",
   )
+  aboutStored.add(error)
+  return error
 }
