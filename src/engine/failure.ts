@@ -57,7 +57,8 @@ export const isDatabaseFailure = (error: unknown): error is errors.StoreError =>
 export function failure(diagnosis: Diagnosis, cause: unknown, table?: Table): errors.StoreError {
   const { detail, tableName, columnNames, constraint } = diagnosis
   const own = tableName === undefined || tableName === table?.name ? table : undefined
-  const known = columnNames?.map((name) => own?.columns.find((column) => column.name === name)?.field)
+  // The database may name a partition, whose columns are its table's.
+  const known = columnNames?.map((name) => table?.columns.find((column) => column.name === name)?.field)
   const columns = known?.map((field, i) => field ?? columnNames![i])
   // A required column that the generated file lacks was added after the file was written.
   const kind = diagnosis.kind === 'notNull' && own && known?.includes(undefined) ? 'schema' : diagnosis.kind

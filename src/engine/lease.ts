@@ -4,6 +4,7 @@ import { quote } from '../schema/model.js'
 import type { Connection } from './driver.js'
 import type { Engine } from './engine.js'
 import { executeQuery } from './execute-query.js'
+import { checkIsolation } from './isolation.js'
 import { Transaction } from './transaction.js'
 
 /**
@@ -15,6 +16,8 @@ export class Lease implements DatabaseConnection {
   readonly #bound?: Transaction
   #connection?: Connection
   #unsure = false
+  /** The connection was taken for the open transaction, so it holds no state of the caller's. */
+  #forTransaction = false
   /** Kysely's transaction, then its savepoints. */
   readonly #stack: { readonly name?: string; readonly transaction: Transaction }[] = []
 
@@ -55,15 +58,19 @@ export class Lease implements DatabaseConnection {
 
   async begin({ isolationLevel, accessMode }: TransactionSettings, name?: string): Promise<void> {
     const settings = { isolation: isolationLevel, readOnly: accessMode === 'read only' }
+    const bound = this.transaction ?? this.#bound
+    if (isolationLevel) checkIsolation(isolationLevel, this.#engine.current(bound))
+    if (!this.transaction) this.#forTransaction = !this.#connection
     const place = await this.#place()
     const transaction =
       place instanceof Transaction
-        ? await this.#engine.open(this.transaction ?? this.#bound, settings)
+        ? await this.#engine.open(bound, settings)
         : new Transaction(place, settings, (unsure) => (this.#unsure ||= unsure))
     try {
       await transaction.begin()
     } catch (error) {
       await transaction.rollback(error)
+      if (!this.transaction && this.#forTransaction) this.#letGo()
       throw error
     }
     this.#stack.push({ name, transaction })
@@ -71,9 +78,12 @@ export class Lease implements DatabaseConnection {
 
   async commit(depth = 0): Promise<void> {
     try {
-      while (this.#stack.length > depth) await this.#stack.pop()!.transaction.commit()
+      for (; this.#stack.length > depth; this.#stack.pop()) await this.transaction!.commit()
     } catch (error) {
-      await this.rollback(depth)
+      // They stay on the stack, so that statements are refused until the caller rolls back.
+      for (const { transaction } of this.#stack.slice(depth).reverse()) await transaction.rollback(error)
+      // Kysely keeps its connection until then, which on SQLite would hold up every other call.
+      if (depth === 0 && this.#forTransaction) this.#letGo()
       throw error
     }
   }
@@ -103,7 +113,12 @@ export class Lease implements DatabaseConnection {
 
   async release(): Promise<void> {
     await this.rollback()
+    this.#letGo()
+  }
+
+  #letGo(): void {
     if (this.#connection) this.#engine.release(this.#connection, this.#unsure)
     this.#connection = undefined
+    this.#unsure = false
   }
 }

@@ -25,7 +25,10 @@ export interface ConnectionOptions {
   readonly pool?: PostgresPool
   /** Kysely's `log`: levels to print, or a function that gets every statement. */
   readonly log?: LogConfig
-  /** `false` sends PostgreSQL no named statements, for a pooler that cannot track them. */
+  /**
+   * Whether PostgreSQL gets named statements, which are faster, and which some poolers cannot track. By default it
+   * does unless the store finds a pooler in between.
+   */
   readonly prepare?: boolean
   /** How long a call waits for one SQLite transaction that is in its way, in milliseconds. Default 5,000. */
   readonly busyTimeout?: number
@@ -47,7 +50,7 @@ export function openEngine(options: EngineOptions): Engine {
 }
 
 function platformFor(model: Model, options: EngineOptions): Platform {
-  const { url, database, pool, mustExist, readOnly, prepare = true, busyTimeout = 5000 } = options
+  const { url, database, pool, mustExist, readOnly, prepare, busyTimeout = 5000 } = options
   if ([url, database, pool].filter((given) => given !== undefined).length !== 1) {
     throw new InvalidArgumentError(
       'Give exactly one of `url`, `database` and `pool`. If `url` comes from the environment, check that it is set.',
@@ -55,6 +58,9 @@ function platformFor(model: Model, options: EngineOptions): Platform {
   }
   if (!Number.isInteger(busyTimeout) || busyTimeout < 0 || busyTimeout >= 2 ** 31) {
     throw new InvalidArgumentError('`busyTimeout` takes a whole number of milliseconds, from 0 to 2^31 - 1.')
+  }
+  if (prepare !== undefined && typeof prepare !== 'boolean') {
+    throw new InvalidArgumentError('`prepare` takes true or false.')
   }
   const report = reporter(options.log)
   const sqlite = { model, report, busyTimeout, mustExist, readOnly }
@@ -64,7 +70,9 @@ function platformFor(model: Model, options: EngineOptions): Platform {
     throw new InvalidArgumentError('`database` takes an open better-sqlite3 database. For a path, use `url`.')
   }
   if (pool !== undefined) {
-    if (typeof pool?.connect === 'function') return postgresPlatform({ ...postgres, source: pool })
+    // A pg Client has `connect` too.
+    const isPool = typeof pool?.connect === 'function' && !('escapeLiteral' in pool)
+    if (isPool) return postgresPlatform({ ...postgres, source: pool })
     throw new InvalidArgumentError('`pool` takes a pg Pool. For a connection string, use `url`.')
   }
   const location = parseUrl(url)

@@ -1,4 +1,4 @@
-import { Kysely, type TransactionBuilder } from 'kysely'
+import { DefaultConnectionProvider, Kysely, Transaction, type TransactionBuilder } from 'kysely'
 import { dialectOf } from '../engine/dialect.js'
 import type { Engine } from '../engine/engine.js'
 import type { Lease } from '../engine/lease.js'
@@ -6,22 +6,47 @@ import type { Place } from '../selection/run.js'
 
 /** `store.db`. */
 export function databaseOf({ engine, bound }: Place): Kysely<unknown> {
-  const db = new Kysely<unknown>({ dialect: dialectOf(engine, bound) })
+  return joining(engine, new Kysely<unknown>({ dialect: dialectOf(engine, bound) }))
+}
+
+const DERIVING = ['withPlugin', 'withoutPlugins', 'withSchema', 'withTables']
+
+/** Gives an instance, and those derived from it, the store's transactions and its end. */
+function joining(engine: Engine, db: Kysely<unknown>): Kysely<unknown> {
   const begin = db.transaction.bind(db)
-  return Object.assign(db, { transaction: () => joinable(engine, begin()) })
+  for (const name of DERIVING) {
+    const derive = Reflect.get(db, name) as ((given: unknown) => Kysely<unknown>) | undefined
+    if (derive) Reflect.set(db, name, (given: unknown) => joining(engine, derive.call(db, given)))
+  }
+  // Kysely's own `destroy` does nothing on an instance that has run no statement.
+  return Object.assign(db, {
+    transaction: () => joinable(engine, db, begin()),
+    destroy: () => engine.close(),
+  })
 }
 
 /** Makes the store's calls inside `db.transaction().execute` join it. On SQLite they would otherwise wait for it. */
-function joinable(engine: Engine, builder: TransactionBuilder<unknown>): TransactionBuilder<unknown> {
+function joinable(
+  engine: Engine,
+  db: Kysely<unknown>,
+  builder: TransactionBuilder<unknown>,
+): TransactionBuilder<unknown> {
   const methods: Pick<typeof builder, 'setAccessMode' | 'setIsolationLevel' | 'execute'> = {
-    setAccessMode: (mode) => joinable(engine, builder.setAccessMode(mode)),
-    setIsolationLevel: (level) => joinable(engine, builder.setIsolationLevel(level)),
+    setAccessMode: (mode) => joinable(engine, db, builder.setAccessMode(mode)),
+    setIsolationLevel: (level) => joinable(engine, db, builder.setIsolationLevel(level)),
     execute: (code) =>
       builder.execute(async (trx) => {
         const transaction = await trx
           .getExecutor()
           .provideConnection(async (lease) => (lease as Lease).transaction!)
-        return engine.enter(transaction, () => code(trx))
+        // Kysely queues the statements of `trx` itself, where one that waits for a nested transaction would block
+        // those inside it. With a lease each, they take turns as the store's calls do.
+        const dialect = dialectOf(engine, transaction)
+        const driver = dialect.createDriver()
+        const executor = db.getExecutor().withConnectionProvider(new DefaultConnectionProvider(driver))
+        return engine.enter(transaction, () =>
+          code(new Transaction({ config: { dialect }, dialect, driver, executor })),
+        )
       }),
   }
   return Object.assign(Object.create(builder) as typeof builder, methods)

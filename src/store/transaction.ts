@@ -1,9 +1,8 @@
 import type { IsolationLevel } from 'kysely'
+import { checkIsolation } from '../engine/isolation.js'
 import { checkOptions, checkWholeNumber } from '../engine/options.js'
 import { InvalidArgumentError, SerializationError, TransactionAbortedError } from '../errors.js'
 import type { Context } from './context.js'
-
-const LEVELS = ['read uncommitted', 'read committed', 'repeatable read', 'serializable']
 
 interface Options {
   readonly isolation?: IsolationLevel
@@ -20,7 +19,7 @@ export async function transaction(context: Context, code: unknown, options: Opti
   const { isolation, readOnly = false, retries = 0 } = options
   checkWholeNumber('retries', retries, 0)
   if (typeof readOnly !== 'boolean') throw new InvalidArgumentError('`readOnly` takes true or false.')
-  if (isolation !== undefined) checkIsolation(context, isolation)
+  if (isolation !== undefined) checkIsolation(isolation, engine.current(bound))
 
   for (let attempt = 0; ; attempt++) {
     try {
@@ -37,17 +36,5 @@ export async function transaction(context: Context, code: unknown, options: Opti
     }
     // Random, so that two that met do not meet again.
     await new Promise((resolve) => setTimeout(resolve, Math.random() * Math.min(10 * 2 ** attempt, 1000)))
-  }
-}
-
-function checkIsolation({ engine, bound }: Context, isolation: string): void {
-  if (!LEVELS.includes(isolation)) {
-    throw new InvalidArgumentError(`\`isolation\` takes one of ${LEVELS.map((it) => `'${it}'`).join(', ')}.`)
-  }
-  const outer = engine.current(bound)
-  if (outer && LEVELS.indexOf(isolation) > LEVELS.indexOf(outer.isolation ?? 'read committed')) {
-    throw new InvalidArgumentError(
-      'A nested transaction cannot have a stricter `isolation` than the one around it. Give it to the outermost.',
-    )
   }
 }

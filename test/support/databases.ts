@@ -7,6 +7,7 @@ import { Kysely } from 'kysely'
 import pg from 'pg'
 import type { Config } from '../../src/codegen/index.js'
 import type { Schema } from '../../src/schema/schema.js'
+import { type Pooler, startPgBouncer } from './pgbouncer.js'
 import { type PostgresServer, startPostgres } from './postgres.js'
 
 export interface TestEngine {
@@ -22,7 +23,11 @@ export type Ddl = ((db: Kysely<any>) => Promise<unknown>) | string | { sqlite: s
 
 let root: string | undefined
 let server: Promise<PostgresServer> | undefined
+let pooler: Promise<Pooler> | undefined
 const borrowed: string[] = []
+
+/** With TEST_PGBOUNCER=1, PostgreSQL is reached through PgBouncer in transaction mode, and SQLite is left out. */
+export const pooled = Boolean(process.env.TEST_PGBOUNCER)
 
 /** A fresh, empty folder, which is removed when the run ends. */
 export function createFolder(): string {
@@ -58,6 +63,7 @@ export const postgres: TestEngine = {
     const name = `kysely_store_test_${randomBytes(6).toString('hex')}`
     await postgres.run(url.href, `create database ${name}`)
     if (given) borrowed.push(name)
+    if (pooled) url.host = (await (pooler ??= startPgBouncer(url.href))).host
     url.pathname = name
     return url.href
   },
@@ -72,7 +78,7 @@ export const postgres: TestEngine = {
   },
 }
 
-export const engines: readonly TestEngine[] = [sqlite, postgres]
+export const engines: readonly TestEngine[] = pooled ? [postgres] : [sqlite, postgres]
 
 /** Declares the same tests once for each engine. */
 export function onBothEngines(title: string, declare: (engine: TestEngine) => void): void {
@@ -131,13 +137,15 @@ function copiesToInserts(dump: string): string {
 
 export async function cleanUp(): Promise<void> {
   // A server that failed to start has already failed its tests.
-  await server?.then(
-    (started) => started.stop(),
-    () => {},
-  )
+  for (const starting of [pooler, server]) {
+    await starting?.then(
+      (started) => started.stop(),
+      () => {},
+    )
+  }
   if (root) rmSync(root, { recursive: true, force: true })
   for (const name of borrowed.splice(0)) {
     await postgres.run(process.env.TEST_DATABASE_URL!, `drop database ${name} with (force)`)
   }
-  root = server = undefined
+  root = server = pooler = undefined
 }

@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn, spawnSync } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
-import { chownSync, cpSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import { chmodSync, chownSync, cpSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { type AddressInfo, createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { basename, dirname, join } from 'node:path'
@@ -13,9 +13,11 @@ export interface PostgresServer {
   stop(): Promise<void>
   /** Ends every connection, and comes back on the same port with the same data. */
   restart(): Promise<void>
+  /** Starts a streaming replica of it. The server is down while its files are copied. */
+  replicate(): Promise<PostgresServer>
 }
 
-type Account = { uid?: number; gid?: number }
+export type Account = { uid?: number; gid?: number }
 
 const SETTINGS = {
   listen_addresses: '127.0.0.1',
@@ -28,13 +30,18 @@ const SETTINGS = {
 }
 
 /** Starts a private PostgreSQL on loopback. Its text sorts by code point, and `ilike` folds all letters. */
-export async function startPostgres(): Promise<PostgresServer> {
+export function startPostgres(): Promise<PostgresServer> {
+  return start()
+}
+
+/** `primary` is a halted server to follow. */
+async function start(primary?: { data: string; url: string }): Promise<PostgresServer> {
   const account = serverAccount()
   // Root's own temporary folder may be closed to other users.
   const folder = mkdtempSync(join(account.uid === undefined ? tmpdir() : '/tmp', 'kysely-store-pg-'))
   const options = { ...account, cwd: folder }
   const data = join(folder, 'data')
-  const password = randomBytes(12).toString('hex')
+  const password = primary ? new URL(primary.url).password : randomBytes(12).toString('hex')
   let server: ChildProcess | undefined
 
   const remove = () => rmSync(folder, { recursive: true, force: true, maxRetries: 10 })
@@ -49,21 +56,33 @@ export async function startPostgres(): Promise<PostgresServer> {
   const passwordFile = join(folder, 'password')
   writeFileSync(passwordFile, password)
   if (account.uid !== undefined) chownSync(passwordFile, account.uid, account.gid!)
-  const init = spawnSync(
-    initdb,
-    [
-      ...['--pgdata', data, '--username', 'postgres', '--pwfile', passwordFile, '--auth', 'password'],
-      ...['--encoding', 'UTF8', '--locale', 'C', '--locale-provider', 'builtin'],
-      ...['--builtin-locale', 'C.UTF-8', '--no-sync'],
-    ],
-    { ...options, encoding: 'utf8' },
-  )
-  if (init.status !== 0) throw new Error(`initdb failed: ${init.error?.message ?? init.stderr}`)
+  if (primary) {
+    // The embedded binaries have no pg_basebackup, and the files of a halted server serve as well.
+    cpSync(primary.data, data, { recursive: true })
+    chmodSync(data, 0o700)
+    writeFileSync(join(data, 'standby.signal'), '')
+    writeFileSync(
+      join(data, 'postgresql.auto.conf'),
+      `primary_conninfo = '${primary.url}'\nwal_retrieve_retry_interval = 50`,
+    )
+    if (account.uid !== undefined) spawnSync('chown', ['-R', `${account.uid}:${account.gid}`, data])
+  } else {
+    const init = spawnSync(
+      initdb,
+      [
+        ...['--pgdata', data, '--username', 'postgres', '--pwfile', passwordFile, '--auth', 'password'],
+        ...['--encoding', 'UTF8', '--locale', 'C', '--locale-provider', 'builtin'],
+        ...['--builtin-locale', 'C.UTF-8', '--no-sync'],
+      ],
+      { ...options, encoding: 'utf8' },
+    )
+    if (init.status !== 0) throw new Error(`initdb failed: ${init.error?.message ?? init.stderr}`)
+  }
 
   const launch = (port: number) => {
     const settings = Object.entries({ ...SETTINGS, port }).flatMap((pair) => ['-c', pair.join('=')])
     server = spawn(postgres, ['-D', data, ...settings], { ...options, stdio: ['ignore', 'ignore', 'pipe'] })
-    return ready(server)
+    return ready(server, /ready to accept (read-only )?connections/)
   }
   const halt = async (signal: NodeJS.Signals) => {
     if (!server || server.exitCode !== null || server.signalCode !== null) return
@@ -83,8 +102,9 @@ export async function startPostgres(): Promise<PostgresServer> {
     }
   }
 
+  const url = `postgres://postgres:${password}@127.0.0.1:${port}/postgres`
   return {
-    url: `postgres://postgres:${password}@127.0.0.1:${port}/postgres`,
+    url,
     async stop() {
       await halt('SIGQUIT')
       process.off('exit', abandon)
@@ -93,6 +113,10 @@ export async function startPostgres(): Promise<PostgresServer> {
     async restart() {
       await halt('SIGINT')
       await launch(port)
+    },
+    async replicate() {
+      await halt('SIGINT')
+      return start({ data, url }).finally(() => launch(port))
     },
   }
 }
@@ -107,7 +131,7 @@ export async function freePort(): Promise<number> {
 }
 
 /** PostgreSQL refuses to run as root. */
-function serverAccount(): Account {
+export function serverAccount(): Account {
   if (process.getuid?.() !== 0) return {}
   for (const user of ['postgres', 'nobody']) {
     const [uid, gid] = ['-u', '-g'].map((flag) => spawnSync('id', [flag, user], { encoding: 'utf8' }))
@@ -131,17 +155,18 @@ async function reachableBinaries(folder: string, account: Account) {
   return { initdb: join(copy, 'bin', basename(initdb)), postgres: join(copy, 'bin', basename(postgres)) }
 }
 
-function ready(server: ChildProcess): Promise<void> {
+/** Waits until a server's log says these words. */
+export function ready(server: ChildProcess, words: RegExp): Promise<void> {
   return new Promise((resolve, reject) => {
     let log = ''
     server.stderr!.on('data', function collect(chunk) {
       log += chunk
-      if (!log.includes('ready to accept connections')) return
+      if (!words.test(log)) return
       // A full pipe would stall the server, so the rest is read and dropped.
       server.stderr!.off('data', collect).resume()
       resolve()
     })
     server.once('error', reject)
-    server.once('close', () => reject(new Error(`PostgreSQL did not start:\n${log}`)))
+    server.once('close', () => reject(new Error(`${server.spawnfile} did not start:\n${log}`)))
   })
 }

@@ -1,7 +1,7 @@
 import { expect } from 'chai'
 import { sql } from 'kysely'
 import { createStore } from '../../src/index.js'
-import { type Ddl, setUp, type TestEngine } from './databases.js'
+import { type Ddl, pooled, setUp, type TestEngine } from './databases.js'
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- these schemas exist only at run time; test/types has the types */
 
@@ -42,7 +42,8 @@ export function withStore(engine: TestEngine, ddl: Ddl, { config = {}, options =
     open(more = {}) {
       const log = ({ query }: any) => void fixture.statements.push(query.sql)
       const source = 'pool' in more || 'database' in more ? {} : { url: fixture.url }
-      opened.push((createStore as any)({ schema: fixture.schema, log, ...source, ...options, ...more }))
+      const defaults = { schema: fixture.schema, log, ...(pooled && { prepare: false }) }
+      opened.push((createStore as any)({ ...defaults, ...source, ...options, ...more }))
       return opened.at(-1)
     },
   } as Fixture

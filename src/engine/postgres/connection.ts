@@ -1,12 +1,11 @@
-import { ConnectionError } from '../../errors.js'
 import { computedColumn, type Column, type Model, type Table } from '../../schema/model.js'
 import type { Compiler } from '../compiler/compiler.js'
 import type { BeginOptions, Connection, Outcome, Report, Statement } from '../driver.js'
 import { failure } from '../failure.js'
 import type { RawRow } from '../values/row-mapper.js'
-import { isStalePlan, postgresFailure, stateOf } from './errors.js'
+import { endsSession, isStaleName, postgresFailure, stateOf } from './errors.js'
 import type { PostgresClient, PostgresField, PostgresResult } from './pg.js'
-import { statementNamesOf, type StatementNames } from './statement-names.js'
+import { namedSoFar, statementNamesOf, type StatementNames } from './statement-names.js'
 import { FACTS_QUERY, parseFacts, type TableFacts } from './table-facts.js'
 import { builtInType } from './types.js'
 import { PostgresWriter } from './writer.js'
@@ -16,7 +15,10 @@ export interface PostgresSettings {
   readonly model: Model
   readonly compiler: Compiler
   readonly report?: Report
-  readonly prepare: boolean
+  /** Unless the user chose, the driver settles it on the first connection. */
+  prepare?: boolean
+  /** Statements that were named earlier may be stale, on any connection. */
+  namedSince: number
   readonly label?: string
   /** By the table's SQL name. */
   readonly facts: Map<string, TableFacts>
@@ -35,6 +37,8 @@ export class PostgresConnection implements Connection {
   readonly #settings: PostgresSettings
   readonly #names: StatementNames
   #inTransaction = false
+  /** The statement that began the transaction, for as long as no other has followed it. */
+  #onlyBegun?: string
   #changedSchema = false
   #broken = false
   // Without a listener, a connection lost between two statements would end the process.
@@ -58,17 +62,24 @@ export class PostgresConnection implements Connection {
     const { prepare, label } = this.#settings
     const report = quiet ? undefined : this.#settings.report
     const startedAt = report ? performance.now() : 0
-    for (let again = !this.#inTransaction; ; again = false) {
-      const name = prepare && !varies ? this.#names.of(text) : undefined
+    const begun = this.#onlyBegun
+    if (!quiet) this.#onlyBegun = undefined
+    for (let again = !this.#inTransaction || begun !== undefined; ; again = false) {
+      const name = prepare && !varies ? this.#names.of(text, this.#settings.namedSince) : undefined
       try {
         const result = await this.#client.query({ name, text, values, rowMode: 'array', types: RAW_TEXT })
         report?.(text, values, startedAt)
         return Array.isArray(result) ? this.#lastOf(result) : result
       } catch (cause) {
-        const error = postgresFailure(cause, table, label)
-        if (error instanceof ConnectionError) this.#broken = true
+        if (endsSession(cause)) this.#broken = true
         else if (/^(0A|22|26|42)/.test(stateOf(cause) ?? '')) this.#forget(text)
-        if (name && again && (isStalePlan(cause) || stateOf(cause) === '26000')) continue
+        if (name && isStaleName(cause)) {
+          this.#settings.namedSince = namedSoFar()
+          // A transaction that has done nothing yet can start over unnoticed.
+          if (again && begun) await this.#control(`rollback; ${begun}`)
+          if (again) continue
+        }
+        const error = postgresFailure(cause, table, label, text === 'commit')
         report?.(text, values, startedAt, error)
         throw error
       }
@@ -98,6 +109,7 @@ export class PostgresConnection implements Connection {
       this.#changedSchema = true
       this.#forgetTables()
     }
+    if (/^(ALTER|DROP|DISCARD|DEALLOCATE)/.test(command ?? '')) this.#settings.namedSince = namedSoFar()
   }
 
   rows(statement: Statement, parameters: readonly unknown[]): Promise<RawRow[]> {
@@ -152,7 +164,11 @@ export class PostgresConnection implements Connection {
     if (!facts) {
       const statement = { sql: FACTS_QUERY, varies: true, table: 'id' in table ? table : undefined }
       facts = parseFacts((await this.#query(statement, [table.sql], true)).rows[0])
-      this.#settings.facts.set(table.sql, facts)
+      // A column that is missing now may be added at any moment, by the migration of a deployment.
+      const { columns } = facts
+      if (statement.table?.columns.every(({ name }) => columns.has(name)) !== false) {
+        this.#settings.facts.set(table.sql, facts)
+      }
     }
     return facts
   }
@@ -165,9 +181,10 @@ export class PostgresConnection implements Connection {
     if (depth > 0)
       return this.#control(`savepoint kysely_store_${depth}${readOnly ? '; set transaction read only' : ''}`)
     this.#inTransaction = true
-    return this.#control(
-      `begin${isolation ? ` isolation level ${isolation}` : ''}${readOnly ? ' read only' : ''}`,
-    )
+    const sql = `begin${isolation ? ` isolation level ${isolation}` : ''}${readOnly ? ' read only' : ''}`
+    const beginning = this.#control(sql)
+    this.#onlyBegun = sql
+    return beginning
   }
 
   async commit(depth: number, table?: Table): Promise<void> {

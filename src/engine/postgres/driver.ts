@@ -1,8 +1,9 @@
 import type { Connection, Driver } from '../driver.js'
 import { loadDriver } from '../failure.js'
+import { memo } from '../memo.js'
 import { PostgresConnection, type PostgresSettings } from './connection.js'
-import { postgresFailure } from './errors.js'
-import type { PostgresClient, PostgresPool } from './pg.js'
+import { connectionFailure } from './errors.js'
+import type { PostgresClient, PostgresPool, PostgresResult } from './pg.js'
 
 const CONNECT_TIMEOUT = 10_000
 
@@ -10,14 +11,18 @@ const CONNECT_TIMEOUT = 10_000
 const SESSION =
   "set time zone 'UTC'; set datestyle = 'ISO'; set extra_float_digits = 3; set bytea_output = 'hex'"
 
+/**
+ * The pool drops an idle connection that fails. Without a listener it would also end the process. Stores that share
+ * a pool share one, as Node.js warns of more than ten.
+ */
+const guardOf = memo<PostgresPool, { users: number; listener(): void }>(() => ({ users: 0, listener() {} }))
+
 export class PostgresDriver implements Driver {
   readonly #source: string | PostgresPool
   readonly #settings: PostgresSettings
   readonly #connections = new WeakMap<PostgresClient, PostgresConnection>()
   #opening?: Promise<PostgresPool>
   #pool?: PostgresPool
-  // The pool drops an idle connection that fails. Without a listener it would also end the process.
-  readonly #onError = (): void => {}
 
   constructor(source: string | PostgresPool, settings: PostgresSettings) {
     this.#source = source
@@ -30,13 +35,14 @@ export class PostgresDriver implements Driver {
       const client = (await this.#pool.connect()) as PostgresClient
       return this.#connections.get(client)?.hold() ?? (await this.#greet(client))
     } catch (error) {
-      throw postgresFailure(error, undefined, this.#settings.label)
+      throw connectionFailure(error, this.#settings.label)
     }
   }
 
   async #open(): Promise<PostgresPool> {
     const pool = typeof this.#source === 'string' ? await createPool(this.#source) : this.#source
-    pool.on('error', this.#onError)
+    const guard = guardOf(pool)
+    if (guard.users++ === 0) pool.on('error', guard.listener)
     return pool
   }
 
@@ -45,6 +51,7 @@ export class PostgresDriver implements Driver {
     try {
       // The sessions of a pool that was handed in are its owner's to set.
       if (typeof this.#source === 'string') await client.query({ text: SESSION })
+      this.#settings.prepare ??= await isDirect(client)
     } catch (error) {
       connection.release(true)
       throw error
@@ -54,9 +61,19 @@ export class PostgresDriver implements Driver {
   }
 
   async close(): Promise<void> {
-    if (typeof this.#source === 'string') await this.#pool?.end()
-    else this.#pool?.removeListener('error', this.#onError)
+    const pool = this.#pool
+    if (!pool) return
+    if (typeof this.#source === 'string') return pool.end()
+    const guard = guardOf(pool)
+    if (--guard.users === 0) pool.removeListener('error', guard.listener)
   }
+}
+
+/** A pooler makes up the process id that it gives at login, as it has no one server process to name. */
+async function isDirect(client: PostgresClient): Promise<boolean> {
+  if (typeof client.processID !== 'number') return true
+  const result = await client.query({ text: 'select pg_backend_pid()', rowMode: 'array' })
+  return Number((result as PostgresResult).rows[0][0]) === client.processID
 }
 
 async function createPool(connectionString: string): Promise<PostgresPool> {

@@ -10,6 +10,7 @@ interface ServerError extends Error {
   readonly table?: string
   readonly column?: string
   readonly constraint?: string
+  readonly routine?: string
 }
 
 /** A write fails with this text and a column's position when it would return a value that cannot be read. */
@@ -18,20 +19,53 @@ export const UNREADABLE = 'kysely_store_unreadable_'
 export const stateOf = (error: unknown): string | undefined =>
   (error as ServerError | undefined)?.severity === undefined ? undefined : (error as ServerError).code
 
-export function postgresFailure(error: unknown, table?: Table, label?: string): StoreError {
+/** Errors that are not the server's come from the socket, or leave it in an unknown state. */
+export function endsSession(error: unknown): boolean {
+  const state = stateOf(error)
+  if (state === undefined || /^(FATAL|PANIC)$/.test((error as ServerError).severity!)) return true
+  return !isRaised(error) && /^(08|57P|25P0[34])/.test(state)
+}
+
+/** The user's own `raise`, whose text may hold values whatever its state. */
+const isRaised = (error: unknown): boolean => (error as ServerError).routine === 'exec_stmt_raise'
+
+const REMEDIES = {
+  url: 'Percent-encode the characters of the password that have a meaning in a url, such as # / ? and %.',
+  commit: 'The transaction may or may not have committed. Look before you repeat it.',
+}
+
+export function connectionFailure(
+  error: unknown,
+  label?: string,
+  table?: Table,
+  remedy?: string,
+): StoreError {
+  if (error instanceof StoreError) return error
+  const { message, code } = error as ServerError
+  if (code === 'ERR_INVALID_URL' || error instanceof URIError) {
+    // The parser's error holds the url, so it is not the cause.
+    return failure({ kind: 'connection', detail: 'its url is malformed', remedy: REMEDIES.url }, undefined)
+  }
+  const detail = [label, message || code].filter(Boolean).join(': ')
+  return failure({ kind: 'connection', detail, remedy }, error, table)
+}
+
+export function postgresFailure(error: unknown, table?: Table, label?: string, commits = false): StoreError {
   if (error instanceof StoreError) return error
   const marked =
     stateOf(error) === '22P02' && new RegExp(`${UNREADABLE}(\\d+)`).exec((error as Error).message)
   if (marked && table) return asDatabaseFailure(unreadableError(table.columns[Number(marked[1])]))
-  return failure(diagnose(error as ServerError, label), error, table)
+  // A replica ends the session of a transaction that is in the way of its recovery, and a retry helps.
+  if (endsSession(error) && stateOf(error) !== '40001') {
+    return connectionFailure(error, label, table, commits ? REMEDIES.commit : undefined)
+  }
+  return failure(diagnose(error as ServerError), error, table)
 }
 
-function diagnose(error: ServerError, label?: string): Diagnosis {
-  const state = stateOf(error)
-  const { message, constraint, table: tableName } = error
-  if (state === undefined || /^(08|28|3D|57P|53300|25P0[34])/.test(state)) {
-    return { kind: 'connection', detail: [label, message || error.code].filter(Boolean).join(': ') }
-  }
+function diagnose(error: ServerError): Diagnosis {
+  const state = error.code!
+  const { constraint, table: tableName } = error
+  const message = isRaised(error) ? `SQLSTATE ${state}` : error.message
   switch (state) {
     case '23505':
       return { kind: 'unique', tableName, constraint, columnNames: keyColumns(error.detail) }
@@ -71,13 +105,17 @@ function diagnose(error: ServerError, label?: string): Diagnosis {
   }
   // The messages of data errors quote the value, and those of triggers may.
   if (state.startsWith('22')) return { kind: 'value', detail: `SQLSTATE ${state}` }
-  if (isStalePlan(error)) return { kind: 'schema', detail: message }
+  // It is named anew by now, so a second try works.
+  if (isStalePlan(error)) return { kind: 'serialization', detail: 'it has changed the type of a column' }
   return { kind: 'other', detail: /^(0A|2[5B]|3F|42|5)/.test(state) ? message : `SQLSTATE ${state}` }
 }
 
 /** A named statement whose table has changed shape. */
-export const isStalePlan = (error: unknown): boolean =>
-  stateOf(error) === '0A000' && (error as { routine?: string }).routine === 'RevalidateCachedQuery'
+const isStalePlan = (error: unknown): boolean =>
+  stateOf(error) === '0A000' && (error as ServerError).routine === 'RevalidateCachedQuery'
+
+/** The statement did not run, and would under a new name. */
+export const isStaleName = (error: unknown): boolean => isStalePlan(error) || stateOf(error) === '26000'
 
 /** Reads `Key (a, "B")=(…)`. An index on an expression gives nothing. */
 function keyColumns(detail = ''): string[] | undefined {

@@ -25,6 +25,8 @@ export interface PostgresClient {
   release(destroy?: boolean): void
   on(event: 'error', listener: () => void): unknown
   removeListener(event: 'error', listener: () => void): unknown
+  /** The server process that the other end named at login. */
+  readonly processID?: number | null
   /** The native client has none. */
   readonly connection?: {
     readonly parsedStatements?: Record<string, string>

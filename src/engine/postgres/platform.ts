@@ -17,7 +17,13 @@ export function postgresPlatform({ source, ...options }: PostgresOptions): Platf
     name: 'postgres',
     syntax: postgresSyntax,
     compiler,
-    driver: new PostgresDriver(source, { ...options, compiler, facts: new Map(), origins: new Map() }),
+    driver: new PostgresDriver(source, {
+      ...options,
+      compiler,
+      facts: new Map(),
+      origins: new Map(),
+      namedSince: 0,
+    }),
     createAdapter: () => new PostgresAdapter(),
     createIntrospector: (db) => new PostgresIntrospector(db),
   }

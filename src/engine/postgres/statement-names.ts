@@ -6,20 +6,36 @@ import type { PostgresClient } from './pg.js'
 const prefix = `kysely_store_${Math.random().toString(36).slice(2, 10)}_`
 let count = 0
 
+/** The present moment, for `since`. */
+export const namedSoFar = (): number => count
+
+interface Named {
+  readonly name: string
+  readonly number: number
+}
+
 /** The named statements of one server connection. Their number is bounded, on the server too. */
 export class StatementNames {
-  readonly #names: Lru<string, string>
+  readonly #connection: PostgresClient['connection']
+  readonly #unwanted: string[] = []
+  readonly #names = new Lru<string, Named>(200, ({ name }) => this.#unwanted.push(name))
 
   constructor({ connection }: PostgresClient) {
-    // The protocol's own message needs no round trip, and passes poolers, which `deallocate` does not.
-    this.#names = new Lru(200, (name) => {
-      connection?.close?.({ type: 'S', name })
-      delete connection?.parsedStatements?.[name]
-    })
+    this.#connection = connection
   }
 
-  of(sql: string): string {
-    return this.#names.get(sql) ?? this.#names.set(sql, prefix + count++)
+  /** The name to send next. One that was given before `since` is replaced. */
+  of(sql: string, since: number): string {
+    const named = this.#names.get(sql)
+    if (named && named.number >= since) return named.name
+    const { name } = this.#names.set(sql, { name: prefix + count, number: count++ })
+    // The protocol's own message needs no round trip, and passes poolers, which `deallocate` does not. It goes
+    // just before a statement, as a pooler keeps its server connection for this client until one has ended.
+    for (const old of this.#unwanted.splice(0)) {
+      this.#connection?.close?.({ type: 'S', name: old })
+      delete this.#connection?.parsedStatements?.[old]
+    }
+    return name
   }
 
   forget(sql: string): void {

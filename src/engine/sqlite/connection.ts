@@ -91,7 +91,7 @@ export class SqliteConnection implements Connection {
     startedAt: number,
   ): Promise<T> {
     const { report, busyTimeout } = this.#settings
-    return retryWhileBusy(busyTimeout, () => action(statement, parameters)).then(
+    return retryWhileBusy(this.#database, busyTimeout, () => action(statement, parameters)).then(
       (result) => (report?.(statement.sql, parameters, startedAt), result),
       (error) => this.#fail(error, statement, parameters, startedAt),
     )

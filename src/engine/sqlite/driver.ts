@@ -1,4 +1,4 @@
-import { SerializationError, StoreError } from '../../errors.js'
+import { InvalidArgumentError, SerializationError, StoreError } from '../../errors.js'
 import type { Compiler } from '../compiler/compiler.js'
 import type { Connection, Driver } from '../driver.js'
 import type { Eventually } from '../eventually.js'
@@ -32,6 +32,7 @@ export class SqliteDriver implements Driver {
   readonly #patience: Patience
   #database?: SqliteDatabase
   #connection?: SqliteConnection
+  #connecting?: Promise<void>
 
   constructor(options: SqliteOptions, compiler: Compiler) {
     const { source, busyTimeout } = options
@@ -49,41 +50,46 @@ export class SqliteDriver implements Driver {
   }
 
   acquire(): Eventually<Connection> {
-    const waiting = this.#mutex.lock(this.#patience)
-    if (!waiting && this.#connection) return this.#connection
-    return this.#connectAfter(waiting)
+    const connection = this.#connection
+    // Calls wait for the opening outside the lock, as loading the driver must not count against `busyTimeout`.
+    if (!connection) return (this.#connecting ??= this.#connect()).then(() => this.acquire())
+    return this.#mutex.lock(this.#patience)?.then(() => connection) ?? connection
   }
 
-  async #connectAfter(waiting?: Promise<void>): Promise<Connection> {
-    await waiting
-    try {
-      this.#database ??= await this.#open()
-      return (this.#connection ??= new SqliteConnection(
-        this.#database,
-        this.#mutex,
-        this.#compiler,
-        this.#options,
-      ))
-    } catch (error) {
-      this.#mutex.unlock()
-      throw this.#explain(error)
-    }
+  #connect(): Promise<void> {
+    return this.#open().then(
+      (database) => {
+        this.#database = database
+        this.#connection = new SqliteConnection(database, this.#mutex, this.#compiler, this.#options)
+      },
+      (error) => {
+        this.#connecting = undefined
+        throw this.#explain(error)
+      },
+    )
   }
 
   async #open(): Promise<SqliteDatabase> {
     const { source, busyTimeout, mustExist = false, readOnly = false } = this.#options
     if (typeof source !== 'string') {
       const shared = sharing(source)
-      if (shared.users === 0)
+      if (shared.users === 0) {
         shared.hadForeignKeys = Number(source.pragma('foreign_keys', { simple: true })) === 1
-      prepare(source)
+        if (!shared.hadForeignKeys && source.inTransaction) {
+          throw new InvalidArgumentError(
+            'The `database` has foreign keys off and a transaction open, in which they cannot be turned on. ' +
+              'Run `pragma foreign_keys = on` before you begin it.',
+          )
+        }
+        prepare(source)
+      }
       shared.users++
       return source
     }
     const Database = await loadDriver('better-sqlite3', () => import('better-sqlite3'))
     const database = new Database(source, { timeout: 0, fileMustExist: mustExist, readonly: readOnly })
     try {
-      await retryWhileBusy(busyTimeout, () => {
+      await retryWhileBusy(database, busyTimeout, () => {
         // The journal mode of an existing file is its owner's choice.
         const isNew = database.pragma('page_count', { simple: true }) === 0
         if (isNew && !readOnly) database.pragma('journal_mode = wal')
