@@ -1,0 +1,106 @@
+import { checkOptions, checkWholeNumber } from '../engine/options.js'
+import { sortOf } from '../engine/values/misfit.js'
+import { InvalidArgumentError } from '../errors.js'
+import { contextOf } from '../store/store.js'
+import type { Awaitable, Opaque } from '../store/types/inference.js'
+import type { Repository } from '../store/types/repository.js'
+import { readJson } from './body.js'
+import { LIMITS } from './limits.js'
+import type { HandlerOptions } from './options.js'
+import { problemOf, refusalOf } from './problem.js'
+import { parseListings, resourceOf, type Listing, type Resource } from './resource.js'
+import { parseBasePath, route as findRoute } from './route.js'
+import { VERBS, type Exchange, type PlainStore, type Reply } from './verbs.js'
+import { toJson } from './wire.js'
+
+/** Any store, scoped or extended. This one method is enough to infer its types from. */
+interface AnyStore<DB, Options> {
+  repository(table: never): Repository<DB, never, Options>
+}
+
+/**
+ * Serves tables over HTTP, on the standard `Request` and `Response`. The method is the verb, the path names the
+ * resource and the keys, the body holds the entities, and the query string is the query. Only the resources, verbs
+ * and columns that you list exist. Errors are answered as problem details, so the handler never rejects.
+ *
+ * `store` may be a function that gives each request a scoped store, or a `Response` that turns it away.
+ *
+ * @throws `InvalidArgumentError` for options that do not fit the schema, and `ReadOnlyError` for a verb that a table
+ * rules out. With a function, these show at the first request, as a 500.
+ *
+ * @example
+ * const handle = createHandler(store, {
+ *   basePath: '/api',
+ *   resources: { people: { table: 'person', verbs: ['read', 'update'], read: ['id', 'age'], write: ['age'] } },
+ * })
+ * const response = await handle(new Request('http://localhost/api/people?age>40&sort=-age'))
+ */
+export function createHandler<DB, Options = unknown>(
+  store: AnyStore<DB, Options> | ((request: Request) => Awaitable<AnyStore<DB, Options> | Response>),
+  options: Opaque<DB, HandlerOptions<DB, Options>>,
+): (request: Request) => Promise<Response>
+export function createHandler(source: unknown, given: unknown): (request: Request) => Promise<Response> {
+  checkOptions('createHandler', given, ['basePath', 'resources', 'maxBodyBytes', 'onError'])
+  const options = given as HandlerOptions<unknown>
+  const { onError = (error) => console.error(error), maxBodyBytes = LIMITS.bodyBytes } = options
+  if (typeof onError !== 'function') throw new InvalidArgumentError('`onError` takes a function.')
+  checkWholeNumber('maxBodyBytes', maxBodyBytes, 1)
+  const base = parseBasePath(options.basePath)
+  const listings = parseListings(options.resources)
+  const resourcesOf = resolver(listings)
+  if (typeof source !== 'function') resourcesOf(source)
+
+  return async (request) => {
+    let exchange: Exchange | undefined
+    try {
+      const { pathname, search } = new URL(request.url)
+      const route = findRoute(base, listings, request.method, pathname)
+      const store: unknown = typeof source === 'function' ? await source(request) : source
+      if (isResponse(store)) return store
+      exchange = {
+        store: store as PlainStore,
+        resource: resourcesOf(store).get(route.listing)!,
+        route,
+        search,
+        headers: request.headers,
+        body: () => readJson(request, maxBodyBytes),
+      }
+      return respond(request, await VERBS[route.verb](exchange))
+    } catch (error) {
+      const refusal = refusalOf(error, exchange)
+      // A logger that is slow or fails must not cost the client its answer.
+      if (refusal.status >= 500) new Promise((resolve) => resolve(onError(error, request))).catch(() => {})
+      return respond(request, problemOf(refusal))
+    }
+  }
+}
+
+/** Servers replace the global class with their own, so `instanceof` would miss some. */
+const isResponse = (value: unknown): value is Response =>
+  Object.prototype.toString.call(value) === '[object Response]'
+
+/** Holds the listings against a schema once for each `createStore`, however many stores are derived from it. */
+function resolver(listings: ReadonlyMap<string, Listing>): (store: unknown) => Map<Listing, Resource> {
+  const known = new WeakMap<object, Map<Listing, Resource>>()
+  return (store) => {
+    const context = contextOf(store)
+    if (!context) {
+      throw new InvalidArgumentError(
+        `createHandler got ${sortOf(store)} that is no store. It takes what createStore, scope, with or extend ` +
+          'returns, or a function from the request to one of these.',
+      )
+    }
+    let resources = known.get(context.lifecycles)
+    if (!resources) {
+      resources = new Map([...listings.values()].map((listing) => [listing, resourceOf(context, listing)]))
+      known.set(context.lifecycles, resources)
+    }
+    return resources
+  }
+}
+
+function respond({ method }: Request, { status, body, headers: given = {} }: Reply): Response {
+  const headers = new Headers({ 'content-type': 'application/json', 'x-content-type-options': 'nosniff' })
+  for (const [name, value] of Object.entries(given)) if (value !== undefined) headers.set(name, value)
+  return new Response(method === 'HEAD' ? null : toJson(body), { status, headers })
+}

@@ -1,0 +1,93 @@
+import { isUnreadable } from '../engine/values/misfit.js'
+import { InvalidValueError, StoreError, ValidationError } from '../errors.js'
+import { invalid } from './entities.js'
+import { listed, named, notFound, Refusal, stale, type Issue, type Status } from './refusal.js'
+import type { Resource } from './resource.js'
+import type { Exchange, Reply } from './verbs.js'
+import { takes } from './wire.js'
+
+const TITLES: Record<Status, string> = {
+  400: 'Bad Request',
+  404: 'Not Found',
+  405: 'Method Not Allowed',
+  409: 'Conflict',
+  412: 'Precondition Failed',
+  413: 'Content Too Large',
+  415: 'Unsupported Media Type',
+  422: 'Unprocessable Content',
+  500: 'Internal Server Error',
+  503: 'Service Unavailable',
+}
+
+const CONSTRAINTS = new Map([
+  ['UNIQUE_VIOLATION', 'Another row has the same value'],
+  ['FOREIGN_KEY_VIOLATION', 'A row would point at one that does not exist'],
+  ['NOT_NULL_VIOLATION', 'A required value is missing'],
+  ['CHECK_VIOLATION', 'A value breaks a rule of the table'],
+])
+
+/** The problem details of RFC 9457. */
+export function problemOf({ status, code, message, details }: Refusal): Reply {
+  const { headers, ...members } = details
+  return {
+    status,
+    body: { type: 'about:blank', title: TITLES[status], status, detail: message, code, ...members },
+    headers: { ...headers, 'content-type': 'application/problem+json' },
+  }
+}
+
+/** The store's messages name tables, constraints and hidden columns, so none of them is passed on. */
+export function refusalOf(error: unknown, exchange?: Exchange): Refusal {
+  if (error instanceof Refusal) return error
+  if (error instanceof StoreError) {
+    if (error.code === 'SERIALIZATION' || error.code === 'CONNECTION') {
+      const headers = { 'retry-after': '1' }
+      return new Refusal(503, 'UNAVAILABLE', 'The server cannot do this now. Try again.', { headers })
+    }
+    const refusal = exchange && clientsFault(error, exchange)
+    if (refusal) return refusal
+  }
+  return new Refusal(500, 'INTERNAL', 'The server could not do this.')
+}
+
+function clientsFault(error: StoreError, exchange: Exchange): Refusal | undefined {
+  const { code } = error
+  const { resource } = exchange
+  // A hook may have written to another table.
+  const isShown = (field: unknown): boolean =>
+    error.table === resource.table.id && isListed(resource, String(field))
+  if (code === 'NOT_FOUND') return notFound()
+  if (code === 'STALE_ENTITY') return stale()
+  if (code === 'SCOPE_VIOLATION')
+    return new Refusal(404, code, 'The row would be out of your scope, and nothing was written.')
+  if (code === 'READ_ONLY')
+    return new Refusal(405, code, 'This can only be read at present.', { headers: { allow: 'GET, HEAD' } })
+  if (error instanceof ValidationError) {
+    const shown = error.issues.filter(({ path }) => path.length === 0 || isShown(path[0]))
+    return invalid(code, shown as Issue[])
+  }
+  const columns = error.columns?.filter(isShown) ?? []
+  if (error instanceof InvalidValueError) return misfitOf(error, columns, exchange)
+  const constraint = CONSTRAINTS.get(code)
+  if (!constraint) return undefined
+  const place = columns.length > 0 ? ` in ${listed(columns.map(named))}` : ''
+  return new Refusal(409, code, `${constraint}${place}, so nothing was written.`, { columns })
+}
+
+const isListed = ({ read, write }: Resource, field: string): boolean =>
+  write.has(field) || read.includes(field)
+
+/** The kinds were checked before the call, so this is a length, a range or a precision. */
+function misfitOf(
+  error: InvalidValueError,
+  [field]: readonly (string | undefined)[],
+  { resource, route }: Exchange,
+): Refusal | undefined {
+  if (isUnreadable(error) || (error.columns?.length && field === undefined)) return undefined
+  const hasBody = route.verb === 'create' || route.verb === 'update'
+  const column = field === undefined ? undefined : resource.table.fields.get(field)
+  if (!column) return new Refusal(hasBody ? 422 : 400, error.code, 'A value does not fit its column.')
+  const detail = `The value of ${named(column.field)} is too long or too large. It takes ${takes(column)}.`
+  const status = hasBody && resource.write.has(column.field) ? 422 : 400
+  return new Refusal(status, error.code, detail, { columns: [column.field] })
+}
