@@ -18,13 +18,16 @@ import { InvalidArgumentError } from '../errors.js'
 import { quote, type Table } from '../schema/model.js'
 import { strictly } from './strict-builder.js'
 import { requireKey } from './target.js'
+import { keepingNamesWhole } from './whole-names.js'
 
 type AnyTables = Record<string, Record<string, unknown>>
 
 const eb = expressionBuilder<AnyTables, string>()
 
 /** Builders are immutable, so one serves every query on a table. */
-const builderOf = memo((table: Table) => eb.selectFrom(table.id.replaceAll(' as ', ' ')))
+const builderOf = memo((table: Table) =>
+  keepingNamesWhole(table)(eb.selectFrom(table.id.replaceAll(' as ', ' '))),
+)
 const blankOf = memo((table: Table) => builderOf(table).toOperationNode())
 
 export const isQuery = (value: unknown): boolean =>
@@ -77,8 +80,9 @@ function fromTemplate(table: Table, template: RawNode): SelectQueryNode {
 }
 
 /** Evaluates `(eb) => expression`, as a scope or a change gives it. */
-export function parseExpression(what: string, build: unknown): OperationNode {
-  const built: unknown = typeof build === 'function' ? build(strictly(eb)) : build
+export function parseExpression(what: string, build: unknown, table?: Table): OperationNode {
+  const built: unknown =
+    typeof build === 'function' ? build(strictly(table ? keepingNamesWhole(table)(eb) : eb)) : build
   if (isOperationNodeSource(built)) return (built as OperationNodeSource).toOperationNode()
   throw new InvalidArgumentError(
     `${what} returned ${sortOf(built)}. Return an expression, as in (eb) => eb(…).`,

@@ -31,7 +31,7 @@ export interface Root {
 
 /** `identified` says that the statement must tell rows apart even if the table has no key. */
 export function rootOf({ table, sight, deleted, unstored }: Selection, identified: boolean): Root {
-  if (unstored) return { table, from: standIn(table, unstored), identity: [POSITION] }
+  if (unstored) return { table, from: standIn(table, unstored, true), identity: [POSITION] }
   const rows = visibleRows(deleted ? { ...sight, deleted } : sight, table)
   const stored = rows ?? fragment(() => table.sql)
   if (table.key.length > 0 || !identified) {

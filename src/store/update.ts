@@ -159,7 +159,11 @@ function changeOf(call: Call, table: Table, fields: Entity): Change {
   const expressions = new Map<Column, OperationNode>()
   for (const [field, value] of Object.entries(writableFields(table, extras, fields, 'update'))) {
     if (!isExpression(value)) setField(plain, field, value)
-    else expressions.set(table.fields.get(field)!, parseExpression(`The change of ${quote(field)}`, value))
+    else
+      expressions.set(
+        table.fields.get(field)!,
+        parseExpression(`The change of ${quote(field)}`, value, table),
+      )
   }
   return {
     values: toValues(table, extras, [plain], 'update')[0],

@@ -39,6 +39,7 @@ import { operationSql } from './operations.js'
 import { orderItemSql } from './order.js'
 import type { Matcher, Syntax } from './syntax.js'
 import { CHOOSERS, firstType, operatorOf, typeOf } from './type-of.js'
+import { lendingType, spelledFor } from './typed.js'
 
 export interface Compiled {
   readonly sql: string
@@ -63,6 +64,8 @@ export abstract class Compiler extends NameCompiler {
   abstract pattern(left: OperationNode, right: OperationNode, ignoreCase: boolean, negated: boolean): string
   /** An operand of arithmetic with integers. */
   abstract number(value: unknown): string
+  /** The operator that divides decimals. */
+  readonly decimalDivision: string = '/'
   /** Where NULLs go when the query does not say. */
   abstract nullOrder(descending: boolean): string
   protected abstract translateDdl(node: RootOperationNode): RootOperationNode
@@ -125,13 +128,14 @@ export abstract class Compiler extends NameCompiler {
 
   /** Compiles an expression whose values are compared with a column, or `stored` in it. */
   typed(node: OperationNode, column: Column, stored = false): string {
-    return this.text(this.#typed(node, column, stored))
+    return this.text(spelledFor(this, node, column, stored))
   }
 
   /** Compiles an expression over a row of the table, whose result is stored in the column. */
   assigned(table: Table, column: Column, node: OperationNode): string {
     const names = this.names.enter({ tables: [standIn(table, node)] })
-    return this.within(names, () => this.typed(this.subexpression(node), column, true))
+    const value = this.subexpression(lendingType(node, `${table.alias}.${column.sql}`))
+    return this.within(names, () => this.typed(value, column, true))
   }
 
   /** A subquery gets its parentheses from the node above it, so one is put there. */
@@ -139,26 +143,8 @@ export abstract class Compiler extends NameCompiler {
     return node.kind === 'ValueNode' ? node : ParensNode.create(node)
   }
 
-  #typed(node: OperationNode, column: Column, stored: boolean): OperationNode {
-    const inner = (part: OperationNode): OperationNode => this.#typed(part, column, stored)
-    const list = PrimitiveValueListNode.is(node) && (column.array || column.kind === 'json')
-    if (list || (ValueNode.is(node) && (!node.immediate || node.value instanceof Date))) {
-      return fragment(() => this.#value(column, list ? node.values : (node as ValueNode).value, stored))
-    }
-    if (node.kind === 'ParensNode') return { ...node, node: inner((node as ParensNode).node) } as ParensNode
-    if (node.kind === 'FunctionNode' && CHOOSERS.has((node as FunctionNode).func)) {
-      return {
-        ...(node as FunctionNode),
-        arguments: (node as FunctionNode).arguments.map(inner),
-      } as FunctionNode
-    }
-    if (node.kind !== 'CaseNode') return node
-    const { when, else: otherwise } = node as CaseNode
-    const results = when?.map((branch) => ({ ...branch, result: branch.result && inner(branch.result) }))
-    return { ...node, when: results, else: otherwise && inner(otherwise) } as CaseNode
-  }
-
-  #value(column: Column, value: unknown, stored: boolean): string {
+  /** Binds a value that is compared with the column, or `stored` in it. */
+  value(column: Column, value: unknown, stored: boolean): string {
     if (column.kind === 'unknown') return this.capture(() => this.appendValue(value))
     const canonical = this.check(column, value, stored ? writing : comparing)
     return this.bind(
@@ -233,7 +219,7 @@ export abstract class Compiler extends NameCompiler {
 
   protected override visitFunction(node: FunctionNode): void {
     const type = CHOOSERS.has(node.func) ? firstType(node.arguments, this.names) : undefined
-    super.visitFunction(type ? (this.#typed(node, type, false) as FunctionNode) : node)
+    super.visitFunction(type ? (spelledFor(this, node, type, false) as FunctionNode) : node)
   }
 
   protected override visitAggregateFunction(node: AggregateFunctionNode): void {
@@ -246,7 +232,7 @@ export abstract class Compiler extends NameCompiler {
 
   protected override visitCase(node: CaseNode): void {
     const type = typeOf(node, this.names)
-    const { value, when, ...rest } = type ? (this.#typed(node, type, false) as CaseNode) : node
+    const { value, when, ...rest } = type ? (spelledFor(this, node, type, false) as CaseNode) : node
     const subject = value && typeOf(value, this.names)
     const test = (condition: OperationNode): string =>
       subject ? this.typed(condition, subject) : value ? this.text(condition) : this.condition(condition)
@@ -272,7 +258,8 @@ export abstract class Compiler extends NameCompiler {
   protected override visitColumnUpdate(node: ColumnUpdateNode): void {
     const column = this.writtenColumn(node.column)
     if (!column) return super.visitColumnUpdate(node)
-    this.append(`${column.sql} = ${this.typed(node.value, column, true)}`)
+    const value = lendingType(node.value, `${this.written!.sql}.${column.sql}`)
+    this.append(`${column.sql} = ${this.typed(value, column, true)}`)
   }
 
   protected override visitOrderBy(node: OrderByNode): void {

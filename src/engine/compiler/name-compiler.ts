@@ -163,9 +163,12 @@ export abstract class NameCompiler extends DefaultQueryCompiler {
 
   /** Result columns carry their fields' names, so an outer query and the user see the same ones. */
   protected override visitSelection({ selection }: SelectionNode): void {
-    const starred = this.names.starred(selection)
-    if (starred?.some(({ table }) => table?.columns.some(({ field, name }) => field !== name))) {
-      // SQLite's `returning` takes no qualified names.
+    const within = this.parentNode?.kind
+    // Kysely builds the star of `count(*)` as a selection too.
+    const starred = within === 'AggregateFunctionNode' ? undefined : this.names.starred(selection)
+    // SQLite's `returning` takes no `table.*`.
+    const returned = within === 'ReturningNode' && selection.kind !== 'SelectAllNode'
+    if (starred?.some(({ table }) => table?.columns.some(({ field, name }) => returned || field !== name))) {
       const prefix = (source: Source): string =>
         this.names.sources.size > 1 || selection.kind !== 'SelectAllNode' ? `${source.sql}.` : ''
       const expand = (source: Source): string[] =>

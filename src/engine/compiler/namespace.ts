@@ -14,7 +14,7 @@ import {
 import { InvalidArgumentError } from '../../errors.js'
 import { computedColumn, quote, type Column, type Model, type Table } from '../../schema/model.js'
 import { aliasOf, tableId, type StandIn } from './nodes.js'
-import { typeOf } from './type-of.js'
+import { typeOfSelected } from './type-of.js'
 
 /** Which rows of its tables a statement sees. Scopes, soft delete and time travel all work through this. */
 export interface Visibility {
@@ -109,7 +109,7 @@ export class Namespace {
   #add(node: OperationNode): Source {
     const alias = AliasNode.is(node) ? aliasOf(node) : undefined
     const inner = AliasNode.is(node) ? node.node : node
-    const { table } = node as Partial<StandIn>
+    const { table, optional = false } = node as Partial<StandIn>
     let source: Source
     if (TableNode.is(inner)) {
       source = this.#named(inner, alias)
@@ -120,7 +120,7 @@ export class Namespace {
         sql: table.alias,
         table,
         columns,
-        optional: false,
+        optional,
         derived: true,
         rows: inner,
       }
@@ -225,7 +225,7 @@ export class Namespace {
           columns?.forEach((column, name) => outputs.set(name, output(name, column)))
         continue
       }
-      const column = typeOf(AliasNode.is(selection) ? selection.node : selection, this)
+      const column = typeOfSelected(AliasNode.is(selection) ? selection.node : selection, this)
       const name = AliasNode.is(selection)
         ? aliasOf(selection)
         : this.resolve(selection as ReferenceNode)?.column.field

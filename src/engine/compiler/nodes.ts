@@ -24,10 +24,12 @@ export function fragment(render: Fragment['render']): Fragment {
 /** A subquery with the columns of a table, standing under that table's name. */
 export interface StandIn extends AliasNode {
   readonly table: Table
+  /** Its rows may hold NULL where the table's cannot. */
+  readonly optional?: boolean
 }
 
-export function standIn(table: Table, rows: OperationNode): StandIn {
-  return { ...AliasNode.create(rows, IdentifierNode.create(table.id)), table }
+export function standIn(table: Table, rows: OperationNode, optional = false): StandIn {
+  return { ...AliasNode.create(rows, IdentifierNode.create(table.id)), table, optional }
 }
 
 export function referenceTo(table: Table, column: Column): ReferenceNode {

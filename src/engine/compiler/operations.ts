@@ -38,7 +38,8 @@ export function operationSql(compiler: Compiler, node: BinaryOperationNode): str
     const whole = type && (type.array || type.kind === 'json') && ['@>', '<@', '&&'].includes(operator)
     return whole ? compiler.typed(own, type) : compiler.text(own)
   }
-  return `${side(left, right)} ${compiler.text(node.operator)} ${side(right, left)}`
+  const divides = operator === '/' && typeOf(node, compiler.names)?.kind === 'decimal'
+  return `${side(left, right)} ${divides ? compiler.decimalDivision : compiler.text(node.operator)} ${side(right, left)}`
 }
 
 function comparison(compiler: Compiler, left: OperationNode, operator: string, right: OperationNode): string {
@@ -71,6 +72,9 @@ function operand(compiler: Compiler, node: OperationNode, other: OperationNode):
   if (type === TRUTH) return `(${compiler.text(node)})`
   if (type) return syntax.comparable(type, compiler.text(node), otherType)
   if (!otherType) return compiler.text(node)
+  // Only a column insists on whole numbers: a sum may well be compared with 2.5.
+  const computed = otherType.kind === 'integer' && other.kind !== 'ReferenceNode'
+  if (computed && isParameter(node) && Number.isFinite(node.value)) return compiler.number(node.value)
   const sql = compiler.typed(node, otherType)
   return isParameter(node) || PrimitiveValueListNode.is(node) ? syntax.comparand(otherType, sql) : sql
 }

@@ -27,11 +27,19 @@ export interface Syntax {
   comparable(column: Column, sql: string, other?: Column): string
   /** The same for a parameter. */
   comparand(column: Column, placeholder: string): string
+  /** Respells an expression's result for a column, where that is needed. `from` is unknown for raw SQL. */
+  conversion(from: Column | undefined, to: Column, storing: boolean): ((sql: string) => string) | undefined
   /** The column may store one value in several ways, so equality goes through a matcher. */
   hasSpellings(column: Column): boolean
   matchOne(columns: readonly Column[]): Matcher
   /** `table` is that of the columns, and needed when there are several. */
   matchMany(columns: readonly Column[], table?: Table): Matcher
+  /** Each pair holds the very same stored value, or two NULLs. */
+  identical(pairs: readonly (readonly [string, string])[]): string
+  /** A query that has a row if there is a table of this plain name. */
+  findTable(name: string): string
+  /** What lets an insert give a value that the database would always generate. */
+  readonly overriding: string
   /** What `limit` takes to mean none. */
   readonly noLimit: string
   /** A writer locks rows, not the whole database, so what it selected may change before it has them. */

@@ -1,5 +1,6 @@
 import {
   OperatorNode,
+  ValueNode,
   type AggregateFunctionNode,
   type AliasNode,
   type BinaryOperationNode,
@@ -12,6 +13,8 @@ import {
   type UnaryOperationNode,
 } from 'kysely'
 import { computedColumn, type Column } from '../../schema/model.js'
+import type { Kind } from '../../schema/schema.js'
+import { kindOfValue } from '../values/canonical.js'
 import type { Namespace } from './namespace.js'
 
 export const COMPARISONS = new Set([
@@ -29,7 +32,15 @@ export const CHOOSERS = new Set(['coalesce', 'nullif', 'greatest', 'least', 'min
 export const TRUTH = computedColumn('condition', { kind: 'boolean' })
 const COUNT = computedColumn('count', { kind: 'integer' })
 const AVERAGE = computedColumn('avg', { kind: 'float' })
-const DECIMAL = computedColumn('decimal', { kind: 'decimal' })
+const WIDEST_FIRST: readonly (Kind | undefined)[] = ['float', 'decimal', 'bigint', 'integer']
+
+const COMPUTED = new Map(
+  (['float', 'decimal', 'bigint', 'integer', 'boolean', 'timestamp'] as Kind[]).map((kind) => [
+    kind,
+    computedColumn(kind, { kind }),
+  ]),
+)
+const computed = (kind: Kind): Column | undefined => COMPUTED.get(kind)
 
 export const operatorOf = (node: { operator: OperationNode }): string =>
   OperatorNode.is(node.operator) ? node.operator.operator : ''
@@ -68,13 +79,26 @@ export function typeOf(node: OperationNode, names: Namespace): Column | undefine
       const { leftOperand, rightOperand } = node as BinaryOperationNode
       const operator = operatorOf(node as BinaryOperationNode)
       if (COMPARISONS.has(operator) || PATTERNS.has(operator) || MEMBERSHIP.has(operator)) return TRUTH
-      if (!ARITHMETIC.has(operator)) return undefined
-      const kinds = [typeOf(leftOperand, names)?.kind, typeOf(rightOperand, names)?.kind]
-      return kinds.includes('decimal') && !kinds.includes('float') ? DECIMAL : undefined
+      return ARITHMETIC.has(operator) ? arithmeticType(leftOperand, rightOperand, names) : undefined
     }
     default:
       return undefined
   }
+}
+
+function arithmeticType(left: OperationNode, right: OperationNode, names: Namespace): Column | undefined {
+  const types = [typeOf(left, names)?.kind, typeOf(right, names)?.kind]
+  if (types.includes('decimal') && !types.includes('float')) return computed('decimal')
+  const kinds = [left, right].map((node, i) => (ValueNode.is(node) ? kindOfValue(node.value) : types[i]))
+  if (!kinds.every((kind) => WIDEST_FIRST.includes(kind))) return undefined
+  return computed(WIDEST_FIRST.find((kind) => kinds.includes(kind))!)
+}
+
+/** The same for a result column, which may also be a value that the driver would not give back as it came. */
+export function typeOfSelected(node: OperationNode, names: Namespace): Column | undefined {
+  if (!ValueNode.is(node)) return typeOf(node, names)
+  const kind = kindOfValue(node.value)
+  return kind === 'boolean' || kind === 'timestamp' || kind === 'bigint' ? computed(kind) : undefined
 }
 
 export function firstType(

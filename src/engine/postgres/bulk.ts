@@ -29,7 +29,7 @@ export function unnest(
   const types = columns.map((column) => {
     const { type, typeId } = factsOf(facts, table, column)
     // A key too large for its column matches nothing, and is no error.
-    if (compared.includes(column) && builtInType(typeId)?.kind === 'integer')
+    if (compared.includes(column) && !column.array && builtInType(typeId)?.kind === 'integer')
       return { type: 'int8', plain: true }
     // `unnest` would flatten arrays, and other types may have no array type. Those travel as text.
     return { type, plain: builtInType(typeId)?.array === false }

@@ -1,18 +1,32 @@
 import {
   ValueNode,
+  type AggregateFunctionNode,
   type AliasNode,
   type OperationNode,
   type RootOperationNode,
   type SelectionNode,
 } from 'kysely'
+import type { Kind } from '../../schema/schema.js'
 import { Compiler } from '../compiler/compiler.js'
 import { fragment } from '../compiler/nodes.js'
 import { checkPattern, translatePattern, type PatternWords } from '../compiler/pattern.js'
 import { typeOf } from '../compiler/type-of.js'
+import { kindOfValue } from '../values/canonical.js'
 import { formatArray } from './arrays.js'
 import { translateDdl } from './ddl.js'
 
 const REGEX: PatternWords = { any: '.*', one: '.', literal: (it) => it.replace(/[\\^$.*+?()[\]{}|]/, '\\$&') }
+
+const EXTREME_AS_TEXT: Partial<Record<Kind, string>> = { boolean: 'bool', uuid: 'uuid', bytes: 'bytea' }
+
+/** A timestamp stays without a type: with one, the session's zone would move it on its way into a zoneless column. */
+const SELECTED_AS: Partial<Record<Kind, string>> = {
+  integer: 'int8',
+  bigint: 'int8',
+  float: 'float8',
+  boolean: 'bool',
+  bytes: 'bytea',
+}
 
 export class PostgresCompiler extends Compiler {
   pattern(left: OperationNode, right: OperationNode, ignoreCase: boolean, negated: boolean): string {
@@ -49,15 +63,24 @@ export class PostgresCompiler extends Compiler {
     return formatArray(value.map(each))
   }
 
-  /** A selected number would come back as text, for want of a type. */
+  /** PostgreSQL has no `min` or `max` of booleans and UUIDs, nor of bytes before version 18. Their text sorts alike. */
+  protected override visitAggregateFunction(node: AggregateFunctionNode): void {
+    const type = node.func === 'min' || node.func === 'max' ? typeOf(node, this.names) : undefined
+    const cast = type && !type.array && EXTREME_AS_TEXT[type.kind]
+    if (!cast) return super.visitAggregateFunction(node)
+    const text = fragment(
+      () => `(${this.syntax.comparable(type, this.text(node.aggregated[0]))})::text collate "C"`,
+    )
+    this.append(`(${this.text({ ...node, aggregated: [text] } as AggregateFunctionNode)})::${cast}`)
+  }
+
+  /** A selected value would be taken for text, for want of a type. */
   protected override visitSelection(node: SelectionNode): void {
     const { selection } = node
     const inner = selection.kind === 'AliasNode' ? selection.node : undefined
-    if (!inner || !ValueNode.is(inner) || inner.immediate || typeof inner.value !== 'number') {
-      return super.visitSelection(node)
-    }
-    const typed = Number.isSafeInteger(inner.value) ? 'int8' : 'float8'
-    this.visitNode({ ...selection, node: fragment(() => `${this.text(inner)}::${typed}`) } as AliasNode)
+    const type = inner && ValueNode.is(inner) && !inner.immediate && SELECTED_AS[kindOfValue(inner.value)]
+    if (!type) return super.visitSelection(node)
+    this.visitNode({ ...selection, node: fragment(() => `${this.text(inner)}::${type}`) } as AliasNode)
   }
 
   protected translateDdl(node: RootOperationNode): RootOperationNode {

@@ -53,6 +53,17 @@ function comparand(column: Column, placeholder: string): string {
   return type ? `${placeholder}::${type}` : placeholder
 }
 
+/** A boolean that the config declares is kept in a column of numbers or text, and either takes an integer. */
+function conversion(
+  from: Column | undefined,
+  to: Column,
+  storing: boolean,
+): ReturnType<Syntax['conversion']> {
+  if (from?.kind !== 'boolean' || to.kind !== 'boolean') return undefined
+  if (to.stored) return storing ? (sql) => `(${comparable(from, sql)})::int` : undefined
+  return from.stored && ((sql) => comparable(from, sql))
+}
+
 function matchOne(columns: readonly Column[]): Matcher {
   return {
     sql: (references, next) =>
@@ -66,7 +77,33 @@ function matchOne(columns: readonly Column[]): Matcher {
   }
 }
 
+/** There is no array of arrays, so such keys travel as JSON, which the table's row type converts. */
+function matchRecords(columns: readonly Column[], table: Table): Matcher {
+  const text = (column: Column, value: Canonical): string | null => {
+    const parameter = encode(column, value)
+    return Buffer.isBuffer(parameter)
+      ? `\\x${parameter.toString('hex')}`
+      : value === null
+        ? null
+        : String(parameter)
+  }
+  const record = (key: KeyValue): object =>
+    Object.fromEntries(
+      columns.map((column, i) => [
+        column.name,
+        text(column, columns.length === 1 ? key : (key as Canonical[])[i]),
+      ]),
+    )
+  return {
+    sql: (references, next) =>
+      `(${references.join(', ')}) in (select ${columns.map(({ sql }) => sql).join(', ')} ` +
+      `from jsonb_populate_recordset(null::${table.sql}, ${next()}))`,
+    parameters: (keys) => [JSON.stringify(keys.map(record))],
+  }
+}
+
 function matchMany(columns: readonly Column[], table?: Table): Matcher {
+  if (table && columns.some(({ array }) => array)) return matchRecords(columns, table)
   const [first] = columns
   const list = (column: Column, placeholder: string): string => {
     const type = comparedAs(column) ?? (column.kind === 'boolean' ? 'bool' : undefined)
@@ -100,9 +137,15 @@ export const postgresSyntax: Syntax = {
   isWide: () => false,
   comparable,
   comparand,
+  conversion,
   hasSpellings: () => false,
   matchOne,
   matchMany,
+  // As text, since not every type has an equality.
+  identical: (pairs) =>
+    `row(${pairs.map(([a]) => a).join(', ')})::text = row(${pairs.map(([, b]) => b).join(', ')})::text`,
+  findTable: (name) => `select 1 where to_regclass('${name}') is not null`,
+  overriding: ' overriding system value',
   noLimit: 'all',
   locksRows: true,
 }

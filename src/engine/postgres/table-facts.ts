@@ -74,7 +74,11 @@ export function keepIfEqual(facts: ColumnFacts, table: Table, column: Column, bi
   const given = bind()
   const typed = `${given}::${facts.type}`
   const keep = (same: string): string => `case when ${same} then ${old} else ${typed} end`
-  if (column.array) return given
+  if (column.array) {
+    // A slice counts from 1, whatever the array's bounds. Some types that are read as text have no equality.
+    const cast = column.kind === 'json' ? '::jsonb[]' : column.kind === 'text' ? '::text[]' : ''
+    return keep(`(${old})[:]${cast} = ${typed}${cast}`)
+  }
   if (column.kind === 'json') {
     // A JSON null reads as `null`, which a NOT NULL column could not otherwise take back.
     return keep(

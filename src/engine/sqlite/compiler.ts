@@ -12,6 +12,9 @@ import { translateDdl } from './ddl.js'
 import { toGlob } from './functions.js'
 
 export class SqliteCompiler extends Compiler {
+  /** A whole decimal is stored as an integer, and would be divided as one. */
+  override readonly decimalDivision = '* 1.0 /'
+
   /** SQLite's `like` ignores the case of ASCII letters and of no others, so `glob` stands in for it. */
   pattern(left: OperationNode, right: OperationNode, ignoreCase: boolean, negated: boolean): string {
     const start = `${this.text(left)} ${negated ? 'not ' : ''}glob `

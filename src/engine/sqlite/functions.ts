@@ -1,10 +1,11 @@
 import { computedColumn, type Column } from '../../schema/model.js'
-import type { ColumnSchema } from '../../schema/schema.js'
+import type { ColumnSchema, Spelling } from '../../schema/schema.js'
 import { translatePattern, type PatternWords } from '../compiler/pattern.js'
-import { isRecord } from '../options.js'
 import { comparing } from '../values/canonical.js'
 import { decoders } from '../values/decode.js'
+import { sortKeys } from '../values/literal.js'
 import type { SqliteDatabase } from './better-sqlite3.js'
+import { spellTimestamp } from './spelling.js'
 
 const GLOB: PatternWords = { any: '*', one: '?', literal: (it) => ('*?['.includes(it) ? `[${it}]` : it) }
 
@@ -12,9 +13,22 @@ export const toGlob = (pattern: string, ignoreCase: boolean): string =>
   translatePattern(pattern, ignoreCase, GLOB)
 
 /** SQL for the one spelling of a stored value, or NULL for a value that is not of the column's kind. */
-export function canonicalSql({ kind, stored, precision, scale }: Column, sql: string): string {
-  return `kysely_store_value(${sql}, '${JSON.stringify({ kind, stored, precision, scale })}')`
+export function canonicalSql(column: Column, sql: string): string {
+  return `kysely_store_value(${sql}, ${typeSql(column)})`
 }
+
+/** SQL for a timestamp of one column in the spelling of another. Anything else stays as it is. */
+export function respelledSql(
+  from: Column,
+  { stored = 'mixed' }: Column,
+  storing: boolean,
+  sql: string,
+): string {
+  return `kysely_store_respell(${sql}, ${typeSql(from)}, '${stored}', ${Number(storing)})`
+}
+
+const typeSql = ({ kind, stored, precision, scale }: Column): string =>
+  `'${JSON.stringify({ kind, stored, precision, scale })}'`
 
 const columns = new Map<string, { column: Column; decode: (stored: unknown) => unknown }>()
 
@@ -35,14 +49,19 @@ function canonical(stored: unknown, type: unknown): unknown {
   }
 }
 
-/** As in jsonb, the order of an object's fields does not count. */
-const sortKeys = (_: string, value: unknown): unknown =>
-  isRecord(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value
+function respelled(stored: unknown, type: unknown, spelling: unknown, storing: unknown): unknown {
+  const text = canonical(stored, type) as string | null
+  // The result may be read, which ISO text with microseconds after its Z could not be.
+  return text === null
+    ? stored
+    : spellTimestamp(spelling as Spelling, text, storing === 1n || spelling === 'iso')
+}
 
 /** Functions belong to the connection. Nothing in the file refers to them, so other programs can still use it. */
 export function addFunctions(database: SqliteDatabase): void {
   const options = { deterministic: true, safeIntegers: true }
   database.function('kysely_store_value', options, canonical)
+  database.function('kysely_store_respell', options, respelled)
   database.function('kysely_store_glob', options, (pattern, ignoreCase) =>
     pattern === null ? null : toGlob(String(pattern), ignoreCase === 1n),
   )

@@ -6,29 +6,17 @@ import { looseValue, type Canonical } from '../values/canonical.js'
 import { formatDecimal } from '../values/decimal.js'
 import { decoders } from '../values/decode.js'
 import { misfit } from '../values/misfit.js'
-import { microsOf, parseTimestamp } from '../values/timestamp.js'
-import { canonicalSql } from './functions.js'
+import { canonicalSql, respelledSql } from './functions.js'
+import { exact, spellTimestamp } from './spelling.js'
 
 const TRUE = [1n, '1', 't', 'true']
 const FALSE = [0n, '0', 'f', 'false']
-
-/** better-sqlite3 binds every number as a float, so whole ones go as bigints. */
-const exact = (value: number): number | bigint => (Number.isSafeInteger(value) ? BigInt(value) : value)
 
 function decimal(column: Column, digits: string): number | bigint {
   if (!digits.includes('.') && BigInt.asIntN(64, BigInt(digits)) === BigInt(digits)) return BigInt(digits)
   const number = Number(digits)
   if (digits.length <= 15 || formatDecimal(String(number)) === digits) return number
   return misfit(column, digits, 'no more digits than SQLite keeps, which is about 15')
-}
-
-/** What is stored is cut to the column's precision. What is compared keeps its place between two stored values. */
-function timestamp({ stored }: Column, text: string, storing: boolean): unknown {
-  if (stored === undefined || stored === 'mixed') return text
-  const date = parseTimestamp(text)!
-  if (stored === 'iso') return date.toISOString() + (storing ? '' : text.slice(23))
-  const count = (date.getTime() + (storing ? 0 : microsOf(date) / 1000)) / (stored === 'seconds' ? 1000 : 1)
-  return exact(storing ? Math.floor(count) : count)
 }
 
 function encode(column: Column, value: Canonical, storing: boolean): unknown {
@@ -42,7 +30,7 @@ function encode(column: Column, value: Canonical, storing: boolean): unknown {
     case 'decimal':
       return decimal(column, value as string)
     case 'timestamp':
-      return timestamp(column, value as string, storing)
+      return spellTimestamp(column.stored, value as string, storing)
     case 'json':
       // A column declared `json` would turn the text into a number itself, and less exactly.
       return /^[-\d]/.test(value as string) ? exact(Number(value)) : value
@@ -143,9 +131,18 @@ export const sqliteSyntax: Syntax = {
     return differ && column.stored !== undefined ? canonicalSql(column, sql) : subject(column, sql)
   },
   comparand,
+  conversion(from, to, storing) {
+    if (to.kind !== 'timestamp' || (from && from.kind !== 'timestamp') || from?.stored === to.stored)
+      return undefined
+    return (sql) => respelledSql(from ?? to, to, storing, sql)
+  },
   hasSpellings,
   matchOne,
   matchMany,
+  identical: (pairs) =>
+    `(${pairs.map(([a]) => `+${a} collate binary`).join(', ')}) is (${pairs.map(([, b]) => `+${b}`).join(', ')})`,
+  findTable: (name) => `select 1 from pragma_table_info('${name}') limit 1`,
+  overriding: '',
   noLimit: '-1',
   locksRows: false,
 }

@@ -26,11 +26,18 @@ function fromEpoch(column: Column, count: number): Date | undefined {
   return Math.abs(time) <= 8.64e15 ? preciseDate(time, micros % 1000) : undefined
 }
 
+/** `Number` alone would also take blank text, bytes and 0x10. */
+function toNumber(stored: unknown): number {
+  if (typeof stored !== 'string') return typeof stored === 'object' ? NaN : Number(stored)
+  const first = stored.charCodeAt(0)
+  return first > 32 && !(first === 48 && stored.charCodeAt(1) > 57) ? Number(stored) : NaN
+}
+
 /** SQLite returns numbers, text and bytes whatever the column; PostgreSQL returns text. These read both. */
 export const decoders: Record<Kind, (column: Column) => Decode> = {
   integer: (column) => (stored) => {
     if (Number.isSafeInteger(stored)) return stored
-    const value = stored === '' || typeof stored === 'object' ? NaN : Number(stored)
+    const value = toNumber(stored)
     return Number.isSafeInteger(value) ? value : unreadable(column)
   },
   bigint: (column) => (stored) => {
@@ -40,7 +47,7 @@ export const decoders: Record<Kind, (column: Column) => Decode> = {
   },
   float: (column) => (stored) => {
     if (typeof stored === 'number') return stored
-    const value = stored === '' || typeof stored === 'object' ? NaN : Number(stored)
+    const value = toNumber(stored)
     return Number.isNaN(value) && stored !== 'NaN' ? unreadable(column) : value
   },
   decimal: (column) => {

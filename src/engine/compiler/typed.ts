@@ -1,0 +1,60 @@
+import {
+  PrimitiveValueListNode,
+  ValueNode,
+  WhenNode,
+  type CaseNode,
+  type FunctionNode,
+  type OperationNode,
+  type ParensNode,
+} from 'kysely'
+import type { Column } from '../../schema/model.js'
+import type { Compiler } from './compiler.js'
+import { fragment } from './nodes.js'
+import { CHOOSERS, typeOf } from './type-of.js'
+
+/** The expression, with each value that it may give spelled as the column's are when compared, or when `stored`. */
+export function spelledFor(
+  compiler: Compiler,
+  node: OperationNode,
+  column: Column,
+  stored: boolean,
+): OperationNode {
+  const inner = (part: OperationNode): OperationNode => spelledFor(compiler, part, column, stored)
+  if (PrimitiveValueListNode.is(node)) return fragment(() => compiler.value(column, node.values, stored))
+  if (ValueNode.is(node)) {
+    const literal = node.immediate && !(node.value instanceof Date)
+    return literal ? node : fragment(() => compiler.value(column, node.value, stored))
+  }
+  if (node.kind === 'ParensNode') return { ...node, node: inner((node as ParensNode).node) } as ParensNode
+  if (node.kind === 'FunctionNode' && CHOOSERS.has((node as FunctionNode).func)) {
+    return {
+      ...(node as FunctionNode),
+      arguments: (node as FunctionNode).arguments.map(inner),
+    } as FunctionNode
+  }
+  if (node.kind === 'CaseNode') {
+    const { when, else: otherwise } = node as CaseNode
+    const results = when?.map((branch) => ({ ...branch, result: branch.result && inner(branch.result) }))
+    return { ...node, when: results, else: otherwise && inner(otherwise) } as CaseNode
+  }
+  // A fragment has been here already.
+  if ('render' in node || (column.kind !== 'timestamp' && column.kind !== 'boolean')) return node
+  const convert = compiler.syntax.conversion(typeOf(node, compiler.names), column, stored)
+  return convert ? fragment(() => convert(compiler.text(node))) : node
+}
+
+/**
+ * PostgreSQL takes a `case` of parameters alone for text. A branch that is never taken lends it the type of
+ * `reference`, the column that it is assigned to.
+ */
+export function lendingType(node: OperationNode, reference: string): OperationNode {
+  if (node.kind !== 'CaseNode') return node
+  const { when = [], else: otherwise } = node as CaseNode
+  const results = [...when.map(({ result }) => result), otherwise]
+  if (!results.some((result) => result && ValueNode.is(result) && !result.immediate)) return node
+  const never = WhenNode.cloneWithResult(
+    WhenNode.create(ValueNode.createImmediate(null)),
+    fragment(() => reference),
+  )
+  return { ...node, when: [...when, never] } as CaseNode
+}
