@@ -105,6 +105,8 @@ function diagnose(error: ServerError): Diagnosis {
   }
   // The messages of data errors quote the value, and those of triggers may.
   if (state.startsWith('22')) return { kind: 'value', detail: `SQLSTATE ${state}` }
+  // A value too large for its index, or an array of too many dimensions.
+  if (state === '54000') return { kind: 'value', detail: message }
   // It is named anew by now, so a second try works.
   if (isStalePlan(error)) return { kind: 'serialization', detail: 'it has changed the type of a column' }
   return { kind: 'other', detail: /^(0A|2[5B]|3F|42|5)/.test(state) ? message : `SQLSTATE ${state}` }
