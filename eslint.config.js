@@ -3,7 +3,7 @@ import { defineConfig } from 'eslint/config'
 import ts from 'typescript-eslint'
 
 // A folder may import only from those before it.
-const layers = ['schema', 'engine', 'selection', 'store', 'history', 'codegen', 'migrate', 'http', 'cli']
+const layers = ['schema', 'engine', 'selection', 'store', 'codegen', 'migrate', 'http', 'cli']
 
 const importsPointUp = layers.slice(0, -1).map((layer, index) => ({
   files: [`src/${layer}/**`],

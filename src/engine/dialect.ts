@@ -30,11 +30,11 @@ export function createDialect(options: DialectOptions): Dialect {
 }
 
 /** `bound` is the transaction that its statements belong to, wherever they are made. */
-export function dialectOf(engine: Engine, bound?: Transaction): Dialect {
+export function dialectOf(engine: Engine, bound?: Transaction, actor?: string): Dialect {
   const { platform } = engine
   const driver: Driver = {
     init: async () => {},
-    acquireConnection: async () => new Lease(engine, bound),
+    acquireConnection: async () => new Lease(engine, bound, actor),
     beginTransaction: (lease: Lease, settings: TransactionSettings) => lease.begin(settings),
     commitTransaction: (lease: Lease) => lease.commit(),
     rollbackTransaction: (lease: Lease) => lease.rollback(),

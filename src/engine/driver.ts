@@ -62,6 +62,8 @@ export interface Writer {
 export interface BeginOptions {
   readonly isolation?: IsolationLevel
   readonly readOnly?: boolean
+  /** Whom history names for the whole transaction, unless this part of it is rolled back. */
+  readonly actor?: string
 }
 
 /** One connection, held by one caller at a time. Its errors are already the store's classes. */

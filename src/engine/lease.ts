@@ -14,6 +14,7 @@ import { Transaction } from './transaction.js'
 export class Lease implements DatabaseConnection {
   readonly #engine: Engine
   readonly #bound?: Transaction
+  readonly #actor?: string
   #connection?: Connection
   #unsure = false
   /** The connection was taken for the open transaction, so it holds no state of the caller's. */
@@ -21,7 +22,8 @@ export class Lease implements DatabaseConnection {
   /** Kysely's transaction, then its savepoints. */
   readonly #stack: { readonly name?: string; readonly transaction: Transaction }[] = []
 
-  constructor(engine: Engine, bound?: Transaction) {
+  constructor(engine: Engine, bound?: Transaction, actor?: string) {
+    this.#actor = actor
     this.#engine = engine
     this.#bound = bound
   }
@@ -41,6 +43,19 @@ export class Lease implements DatabaseConnection {
   }
 
   async executeQuery<R>(query: CompiledQuery): Promise<QueryResult<R>> {
+    if (this.#actor === undefined || this.transaction || !mayWrite(query)) return this.#execute(query)
+    // An actor belongs to a transaction.
+    await this.#begin({ implicit: true })
+    try {
+      const result = await this.#execute<R>(query)
+      await this.commit()
+      return result
+    } finally {
+      await this.rollback()
+    }
+  }
+
+  async #execute<R>(query: CompiledQuery): Promise<QueryResult<R>> {
     const engine = this.#engine
     const place = await this.#place()
     const work = (connection: Connection): Promise<QueryResult<R>> => executeQuery(engine, connection, query)
@@ -56,10 +71,14 @@ export class Lease implements DatabaseConnection {
     for (let start = 0; start < rows.length; start += size) yield { rows: rows.slice(start, start + size) }
   }
 
-  async begin({ isolationLevel, accessMode }: TransactionSettings, name?: string): Promise<void> {
-    const settings = { isolation: isolationLevel, readOnly: accessMode === 'read only' }
+  begin({ isolationLevel, accessMode }: TransactionSettings, name?: string): Promise<void> {
+    return this.#begin({ isolation: isolationLevel, readOnly: accessMode === 'read only' }, name)
+  }
+
+  async #begin(given: Transaction['settings'], name?: string): Promise<void> {
+    const settings = { ...given, actor: this.#actor }
     const bound = this.transaction ?? this.#bound
-    if (isolationLevel) checkIsolation(isolationLevel, this.#engine.current(bound))
+    if (given.isolation) checkIsolation(given.isolation, this.#engine.current(bound))
     if (!this.transaction) this.#forTransaction = !this.#connection
     const place = await this.#place()
     const transaction =
@@ -122,3 +141,9 @@ export class Lease implements DatabaseConnection {
     this.#unsure = false
   }
 }
+
+/** Some other statements, such as `vacuum`, cannot run in a transaction. */
+const mayWrite = ({ query, sql }: CompiledQuery): boolean =>
+  query.kind === 'SelectQueryNode'
+    ? query.with !== undefined
+    : /\b(insert|update|delete|merge|replace|call|do|select)\b/i.test(sql)

@@ -36,7 +36,10 @@ export function prepare(
     compiler.text(node),
   )
   const varies =
-    query !== undefined || sight.scopes.size > 0 || (match !== undefined && match.columns !== table.key)
+    query !== undefined ||
+    sight.scopes.size > 0 ||
+    sight.past !== undefined ||
+    (match !== undefined && match.columns !== table.key)
   return { statement: { sql, table, wide, varies }, parameters }
 }
 
@@ -86,7 +89,7 @@ export function readRows(
   const shape = resultShape(platform.syntax, table, columns)
   const listed = match?.columns === table.key && !query?.orderBy
   const prepared =
-    listed && !query && !deleted && sight.scopes.size === 0
+    listed && !query && !deleted && !selection.unstored && !sight.past && sight.scopes.size === 0
       ? prepareByKey(place, selection, shape)
       : prepare(place, selection, select(model, selection, { columns, ordered: !listed }), shape.wide)
   return then(run(place, prepared), (rows) => {

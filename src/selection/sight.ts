@@ -6,18 +6,32 @@ import { parseExpression } from './query.js'
 
 export type Deleted = 'exclude' | 'include' | 'only'
 
+/** The tables as they were after a revision. */
+export interface Past {
+  readonly revision: number
+  /** Nothing where the table is seen as it is now. */
+  rowsOf(table: Table): OperationNode | undefined
+  /** What the subqueries of scopes see. */
+  forScopes(): Past
+}
+
 /** Which rows a store sees. */
 export interface Sight {
   /** Conditions, each `(eb) => expression`, by table. */
   readonly scopes: ReadonlyMap<Table, readonly unknown[]>
   readonly deleted: Deleted
+  readonly past?: Past
 }
 
 /**
  * The visible rows of a table as a subquery, or nothing where all show. A query then cannot reach the others, whatever
  * its conditions and joins, and both engines flatten the subquery. `source` takes the place of the stored rows.
  */
-export function visibleRows(sight: Sight, table: Table, source?: OperationNode): OperationNode | undefined {
+export function visibleRows(
+  sight: Sight,
+  table: Table,
+  source = sight.past?.rowsOf(table),
+): OperationNode | undefined {
   const scopes = sight.scopes.get(table) ?? []
   const deletedAt = sight.deleted === 'include' ? undefined : table.deletedAt
   if (scopes.length === 0 && !deletedAt) return source
@@ -26,13 +40,18 @@ export function visibleRows(sight: Sight, table: Table, source?: OperationNode):
     const others = new Map(sight.scopes)
     others.delete(table)
     const from = standIn(table, source ?? fragment(() => table.sql))
-    const names = new Namespace(compiler.model, visibilityOf({ ...sight, scopes: others })).enter({
+    const names = new Namespace(
+      compiler.model,
+      visibilityOf({ ...sight, scopes: others, past: sight.past?.forScopes() }),
+    ).enter({
       tables: [from],
     })
     return compiler.within(names, () => {
       const rows = source ? compiler.sourceSql(from) : table.sql
       const conditions = scopes.map((scope) =>
-        compiler.condition(ParensNode.create(parseExpression(`The scope of ${quote(table.id)}`, scope))),
+        compiler.condition(
+          ParensNode.create(parseExpression(`The scope of ${quote(table.id)}`, scope, table)),
+        ),
       )
       if (deletedAt)
         conditions.push(`${table.alias}.${deletedAt.sql} is ${sight.deleted === 'only' ? 'not ' : ''}null`)

@@ -51,12 +51,16 @@ export async function prepared(
     const issues: ValidationIssue[] = []
     const results: Entity[] = []
     for (const [at, entity] of entities.entries()) {
-      let values = writableFields(table, extras, entity, verb)
+      // An expression has no value yet, so neither the hook nor the schema sees it.
+      const given = Object.entries(writableFields(table, extras, entity, verb))
+      const expressions = given.filter(([, value]) => verb === 'update' && isExpression(value))
+      let values: Entity = Object.fromEntries(given.filter((entry) => !expressions.includes(entry)))
       if (hook) {
         const returned = await hook(verb === 'update' ? withKey(table, entity, values) : values, store)
         values = writableFields(table, extras, asValues(table, 'before hook', returned), verb)
       }
-      results.push(schema ? await validated(table, schema, values, positions?.[at] ?? at, issues) : values)
+      if (schema) values = await validated(table, schema, values, positions?.[at] ?? at, issues)
+      results.push({ ...values, ...Object.fromEntries(expressions) })
     }
     if (issues.length > 0) throw invalid(table, issues)
     return results
@@ -77,7 +81,6 @@ function asValues(table: Table, source: string, returned: unknown): Entity {
   )
 }
 
-/** An expression has no value yet, so the schema does not see it. */
 async function validated(
   table: Table,
   schema: StandardSchemaV1,
@@ -85,16 +88,8 @@ async function validated(
   index: number,
   issues: ValidationIssue[],
 ): Promise<Entity> {
-  const entries = Object.entries(values)
-  const result = await schema['~standard'].validate(
-    Object.fromEntries(entries.filter(([, it]) => !isExpression(it))),
-  )
-  if (!result.issues) {
-    return {
-      ...asValues(table, 'schema', result.value),
-      ...Object.fromEntries(entries.filter(([, it]) => isExpression(it))),
-    }
-  }
+  const result = await schema['~standard'].validate(values)
+  if (!result.issues) return asValues(table, 'schema', result.value)
   for (const { path = [], message } of result.issues) {
     issues.push({
       index,

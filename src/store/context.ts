@@ -2,6 +2,7 @@ import type { Transaction } from '../engine/transaction.js'
 import type { Place } from '../selection/run.js'
 import type { Sight } from '../selection/sight.js'
 import type { Lifecycles } from './lifecycle.js'
+import type { Items } from './transient/items.js'
 
 /** Adds methods to a store or a repository. */
 export type Extension = (base: object) => object
@@ -11,7 +12,13 @@ export interface Context extends Place {
   readonly sight: Sight
   /** It comes from `scope`, so it hands out nothing that sees past one. */
   readonly scoped?: boolean
+  /** Whom history names for its writes. */
+  readonly actor?: string
+  /** It comes from `asOf`, and only reads. */
+  readonly moment?: number | Date
   readonly lifecycles: Lifecycles
+  /** Set where a table keeps transient items. */
+  readonly items?: Items
   readonly emptyRead: 'all' | 'none'
   readonly extensions: readonly Extension[]
   /** Makes the store that users see of a context, for callbacks and hooks. */

@@ -3,6 +3,7 @@ import { checkOptions } from '../engine/options.js'
 import { InvalidArgumentError } from '../errors.js'
 import { parseLifecycles } from './lifecycle.js'
 import { toStore } from './store.js'
+import { openItems } from './transient/items.js'
 import type { CreateStore } from './types/create-store.js'
 
 interface Options extends EngineOptions {
@@ -21,10 +22,12 @@ function open(options: Options): object {
   if (emptyRead !== 'all' && emptyRead !== 'none')
     throw new InvalidArgumentError("`emptyRead` takes 'all' or 'none'.")
   const engine = openEngine(options)
+  const lifecycles = parseLifecycles(engine.model, tables)
   return toStore({
     engine,
     sight: { scopes: new Map(), deleted: 'exclude' },
-    lifecycles: parseLifecycles(engine.model, tables),
+    lifecycles,
+    items: openItems(engine, lifecycles, Object.keys(tables ?? {}), options.busyTimeout),
     emptyRead,
     extensions: [],
     toStore,

@@ -1,3 +1,4 @@
+import { checksum } from '../engine/checksum.js'
 import type { Syntax } from '../engine/compiler/syntax.js'
 import { isStorableText } from '../engine/values/canonical.js'
 import { InvalidArgumentError } from '../errors.js'
@@ -10,7 +11,7 @@ import type { SortKey } from '../selection/seek.js'
  */
 export function formatCursor(table: Table, order: readonly SortKey[], position: readonly unknown[]): string {
   const payload = Buffer.from(JSON.stringify(position.map(tag))).toString('base64url')
-  return payload + checksum(table, order, payload)
+  return payload + checksumOf(table, order, payload)
 }
 
 export function parseCursor(
@@ -52,16 +53,12 @@ function untag(tagged: string | null): unknown {
   return isStorableText(text) ? text : undefined
 }
 
-/** FNV-1a. A cursor is no secret, so this only has to notice accidents. */
-function checksum(table: Table, order: readonly SortKey[], payload: string): string {
+function checksumOf(table: Table, order: readonly SortKey[], payload: string): string {
   const keys = order.map((it) => [
     it.column.field,
     it.descending,
     it.nullsFirst,
     it.collation?.collation.name,
   ])
-  const text = JSON.stringify([table.id, keys, payload])
-  let hash = 0x811c9dc5
-  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193)
-  return (hash >>> 0).toString(16).padStart(8, '0')
+  return checksum(JSON.stringify([table.id, keys, payload]))
 }

@@ -2,11 +2,11 @@ import { DefaultConnectionProvider, Kysely, Transaction, type TransactionBuilder
 import { dialectOf } from '../engine/dialect.js'
 import type { Engine } from '../engine/engine.js'
 import type { Lease } from '../engine/lease.js'
-import type { Place } from '../selection/run.js'
+import type { Context } from './context.js'
 
 /** `store.db`. */
-export function databaseOf({ engine, bound }: Place): Kysely<unknown> {
-  return joining(engine, new Kysely<unknown>({ dialect: dialectOf(engine, bound) }))
+export function databaseOf({ engine, bound, actor }: Context): Kysely<unknown> {
+  return joining(engine, new Kysely<unknown>({ dialect: dialectOf(engine, bound, actor) }))
 }
 
 const DERIVING = ['withPlugin', 'withoutPlugins', 'withSchema', 'withTables']

@@ -5,6 +5,7 @@ import type { Entity } from '../engine/values/row-mapper.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, type Model, type Table } from '../schema/model.js'
 import type { Extras } from '../selection/target.js'
+import { FLAG } from './transient/flag.js'
 
 export type BeforeHook = (values: Entity, store: object) => unknown
 export type AfterHook = (rows: readonly Entity[], store: object) => unknown
@@ -17,6 +18,7 @@ interface TableOptions {
   readonly afterCreate?: AfterHook
   readonly afterUpdate?: AfterHook
   readonly afterDestroy?: AfterHook
+  readonly transient?: boolean
 }
 
 /** What `createStore({ tables })` says of one table. */
@@ -43,11 +45,12 @@ function lifecycleOf(table: Table, options: TableOptions): Lifecycle {
   const refuse = (problem: string): never => {
     throw new InvalidArgumentError(`${place}.${problem}.`, { table: table.id })
   }
-  checkOptions(place, options, ['validate', 'computed', ...HOOKS])
+  checkOptions(place, options, ['validate', 'computed', 'transient', ...HOOKS])
   for (const hook of HOOKS) {
     if (options[hook] !== undefined && typeof options[hook] !== 'function') refuse(`${hook} takes a function`)
   }
-  const { validate = {}, computed = {} } = options
+  const { validate = {}, computed = {}, transient = false } = options
+  if (typeof transient !== 'boolean') refuse('transient takes true or false')
   if (isRecord(validate) && '~standard' in validate)
     refuse('validate takes { create, update }, each a schema')
   checkOptions(`${place}.validate`, validate, ['create', 'update'])
@@ -57,6 +60,7 @@ function lifecycleOf(table: Table, options: TableOptions): Lifecycle {
   }
   const relations = Object.keys(table.definition.relations ?? {})
   for (const [field, compute] of Object.entries(computed)) {
+    if (field === FLAG) refuse(`computed has ${FLAG}, which marks transient items. Choose another name`)
     if (typeof compute !== 'function') refuse(`computed.${field} takes a function of the row`)
     if (table.fields.has(field) || relations.includes(field)) {
       refuse(`computed has ${quote(field)}, which is the name of a column or relation. Choose another`)
@@ -65,6 +69,6 @@ function lifecycleOf(table: Table, options: TableOptions): Lifecycle {
   return {
     ...options,
     computed: new Map(Object.entries(computed)),
-    extras: new Set([...relations, ...Object.keys(computed)]),
+    extras: new Set([...relations, ...Object.keys(computed), ...(transient ? [FLAG] : [])]),
   }
 }

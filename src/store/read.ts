@@ -11,6 +11,7 @@ import { countRows, hasRows, readRows } from '../selection/run.js'
 import { byKeys, type Selection } from '../selection/selection.js'
 import { EVERY_ROW, parseTarget, publicKey, requireKey, type Target } from '../selection/target.js'
 import type { Context } from './context.js'
+import { refuseInPast } from './history/as-of.js'
 import { complete, inSnapshot } from './include.js'
 import { requireFound } from './not-found.js'
 import { parseShape, type Shape, type ShapeOptions } from './shape.js'
@@ -107,7 +108,8 @@ function readTarget(
   )
 }
 
-function checkLock({ engine, bound }: Context, table: Table, lock: unknown): void {
+function checkLock({ engine, bound, moment }: Context, table: Table, lock: unknown): void {
+  if (moment !== undefined) refuseInPast('`lock`')
   if (lock !== 'update') throw new InvalidArgumentError("`lock` takes 'update'.")
   requireKey(table, '`lock`')
   const transaction = engine.current(bound)

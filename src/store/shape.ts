@@ -5,6 +5,7 @@ import { InvalidArgumentError } from '../errors.js'
 import { quote, unknownField, type Column, type Relation, type Table } from '../schema/model.js'
 import { parseQuery } from '../selection/query.js'
 import type { Context } from './context.js'
+import { FLAG } from './transient/flag.js'
 
 const DEEPEST_INCLUDE = 8
 
@@ -49,7 +50,8 @@ export function parseShape(
   if (!Array.isArray(select) || select.length === 0) {
     throw new InvalidArgumentError("`select` takes an array of one or more fields, such as ['id', 'age'].")
   }
-  const fields = [...new Set(select as string[])]
+  // An item without its flag would name a stored row.
+  const fields = [...new Set((computed.has(FLAG) ? [...select, FLAG] : select) as string[])]
   const selected = fields.flatMap(
     (field) => table.fields.get(field) ?? (computed.has(field) ? [] : unknownField(table, field)),
   )

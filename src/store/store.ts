@@ -6,8 +6,13 @@ import { isQuery } from '../selection/query.js'
 import type { Deleted, Sight } from '../selection/sight.js'
 import type { Context, Extension } from './context.js'
 import { databaseOf } from './database.js'
+import { parseMoment } from './history/periods.js'
+import { parseActor, revisions } from './history/revisions.js'
+import { undo } from './history/undo.js'
 import { extended, repository } from './repository.js'
 import { transaction } from './transaction.js'
+import { isOverItems, overItems } from './transient/items.js'
+import { scopeOfItems } from './transient/scopes.js'
 import { METHODS } from './verbs.js'
 
 const contexts = new WeakMap<object, Context>()
@@ -24,13 +29,18 @@ export function toStore(context: Context): object {
     scope: (conditions: unknown) => toStore({ ...context, scoped: true, sight: scoped(context, conditions) }),
     with: (options: unknown) => toStore(adjusted(context, options)),
     extend: (extension: Extension) => toStore({ ...context, extensions: [...context.extensions, extension] }),
+    asOf: (moment: unknown) => toStore({ ...context, moment: parseMoment('asOf', moment) }),
     close,
     [Symbol.asyncDispose]: close,
   }
   for (const [name, method] of METHODS)
     store[name] = (id: string, ...given: unknown[]) => method(context, id, given)
-  // Plain Kysely would see past a scope.
+  // These three would see past a scope.
   if (!context.scoped) {
+    store.revisions = (options?: object) => revisions(context, options)
+    store.undo = (revision: unknown) => undo(context, revision)
+  }
+  if (!context.scoped && context.moment === undefined) {
     let db: unknown
     Object.defineProperty(store, 'db', {
       get: () => (db ??= databaseOf(context)),
@@ -38,13 +48,18 @@ export function toStore(context: Context): object {
       configurable: true,
     })
   }
+  if (context.items && context.moment === undefined) {
+    let items: object | undefined
+    Object.defineProperty(store, 'transient', { get: () => (items ??= toStore(overItems(context))), configurable: true })
+  }
   // Extensions are applied anew, so that their methods keep to a derived store's scope and transaction.
   const whole = context.extensions.reduce(extended, store)
   contexts.set(whole, context)
   return whole
 }
 
-function scoped({ engine, sight }: Context, conditions: unknown): Sight {
+function scoped(context: Context, conditions: unknown): Sight {
+  const { engine, sight } = context
   if (!isRecord(conditions)) {
     throw new InvalidArgumentError(
       "scope takes a condition for each table, as in { doc: (eb) => eb('tenant_id', '=', 7) }.",
@@ -59,16 +74,22 @@ function scoped({ engine, sight }: Context, conditions: unknown): Sight {
         { table: id },
       )
     }
-    scopes.set(table, [...(scopes.get(table) ?? []), condition])
+    const scope = isOverItems(context) ? scopeOfItems(table, condition) : condition
+    scopes.set(table, [...(scopes.get(table) ?? []), scope])
   }
   return { ...sight, scopes }
 }
 
 function adjusted(context: Context, options: unknown): Context {
-  checkOptions('with', options, ['deleted'])
-  const { deleted = context.sight.deleted } = options as { deleted?: Deleted }
+  checkOptions('with', options, ['actor', 'deleted'])
+  const { deleted = context.sight.deleted, actor = context.actor ?? null } = options as {
+    deleted?: Deleted
+    actor?: unknown
+  }
   if (!['exclude', 'include', 'only'].includes(deleted)) {
     throw new InvalidArgumentError("`deleted` takes 'include', 'only' or 'exclude'.")
   }
-  return { ...context, sight: { ...context.sight, deleted } }
+  // Plans are kept by sight.
+  const sight = deleted === context.sight.deleted ? context.sight : { ...context.sight, deleted }
+  return { ...context, sight, actor: parseActor(actor) ?? undefined }
 }

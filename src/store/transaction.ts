@@ -23,13 +23,17 @@ export async function transaction(context: Context, code: unknown, options: Opti
 
   for (let attempt = 0; ; attempt++) {
     try {
-      return await engine.transact(bound, { isolation, readOnly }, async (transaction) => {
-        await transaction.begin()
-        return engine.enter(
-          transaction,
-          () => code(context.toStore({ ...context, bound: transaction })) as unknown,
-        )
-      })
+      return await engine.transact(
+        bound,
+        { isolation, readOnly, actor: context.actor },
+        async (transaction) => {
+          await transaction.begin()
+          return engine.enter(
+            transaction,
+            () => code(context.toStore({ ...context, bound: transaction })) as unknown,
+          )
+        },
+      )
     } catch (error) {
       const cause = error instanceof TransactionAbortedError ? error.cause : error
       if (attempt >= retries || !(cause instanceof SerializationError)) throw error

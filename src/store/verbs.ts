@@ -1,14 +1,18 @@
-import type { Eventually } from '../engine/eventually.js'
+import { then, type Eventually } from '../engine/eventually.js'
 import { StoreError } from '../errors.js'
 import type { Table } from '../schema/model.js'
 import type { Context } from './context.js'
 import { create } from './create.js'
 import { destroy, purge, restore } from './destroy.js'
+import { atMoment, refuseInPast, seekAtMoment } from './history/as-of.js'
+import { history } from './history/history.js'
+import { revert } from './history/revert.js'
 import { page } from './page.js'
 import { count, exists, fetch, ids, read, readOrThrow } from './read.js'
 import { save } from './save.js'
 import { scroll } from './scroll.js'
 import { stream } from './stream.js'
+import { route } from './transient/route.js'
 import { update } from './update.js'
 
 type Verb = (context: Context, table: Table, given: readonly unknown[]) => Eventually<unknown>
@@ -16,10 +20,11 @@ type Verb = (context: Context, table: Table, given: readonly unknown[]) => Event
 export type Method = (context: Context, id: string, given: readonly unknown[]) => unknown
 
 /** Makes a verb a public method: it always returns a promise, and its errors name the table. */
-function method(verb: Verb): Method {
+function method(name: string, verb: Verb): Method {
   return (context, id, given) => {
     try {
-      const result = verb(context, context.engine.model.table(id), given)
+      const routed = context.items ? route(context, name, id, given) : context
+      const result = verb(routed, routed.engine.model.table(id), given)
       return result instanceof Promise
         ? result.catch((error) => Promise.reject(naming(id, error)))
         : Promise.resolve(result)
@@ -34,31 +39,35 @@ function naming(id: string, error: unknown): unknown {
   return unnamed ? Object.assign(error, { table: id }) : error
 }
 
-const promising = {
-  create,
-  read,
-  readOrThrow,
-  update,
-  destroy,
-  save,
-  restore,
-  purge,
-  ids,
-  fetch,
-  count,
-  exists,
-  page,
-  scroll,
-}
+/** On a store from `asOf`, it sees that moment. */
+const reading =
+  (verb: Verb): Verb =>
+  (context, table, given) =>
+    context.moment === undefined
+      ? verb(context, table, given)
+      : then(
+          verb === read ? seekAtMoment(context, table, given) : undefined,
+          async (found) => found ?? verb(await atMoment(context, table), table, given),
+        )
+
+const writing =
+  (verb: Verb): Verb =>
+  (context, table, given) =>
+    context.moment === undefined ? verb(context, table, given) : refuseInPast('A write')
+
+const READS = { read, readOrThrow, ids, fetch, count, exists, page, scroll, history }
+const WRITES = { create, update, destroy, save, restore, purge, revert }
 
 /** Every call that takes a table. Stores and repositories are both made from this list. */
 export const METHODS: readonly (readonly [string, Method])[] = [
-  ...Object.entries(promising).map(([name, verb]) => [name, method(verb)] as const),
+  ...Object.entries(READS).map(([name, verb]) => [name, method(name, reading(verb))] as const),
+  ...Object.entries(WRITES).map(([name, verb]) => [name, method(name, writing(verb))] as const),
   [
     'stream',
     async function* (context, id, [options]) {
       try {
-        for await (const rows of stream(context, context.engine.model.table(id), options)) yield* rows
+        const table = context.engine.model.table(id)
+        for await (const rows of stream(await atMoment(context, table), table, options)) yield* rows
       } catch (error) {
         throw naming(id, error)
       }

@@ -1,5 +1,5 @@
 import type { Writer } from '../engine/driver.js'
-import type { Eventually } from '../engine/eventually.js'
+import { then, type Eventually } from '../engine/eventually.js'
 import { keyOfEntity } from '../engine/keys.js'
 import type { Entity } from '../engine/values/row-mapper.js'
 import { ReadOnlyError, ScopeViolationError } from '../errors.js'
@@ -23,10 +23,17 @@ export function requireWritable(table: Table, verb: string): void {
  * Runs a write, all or nothing. Its transaction is begun only by a step that needs one, so a write that is one
  * statement stays one round trip.
  */
-export function write<T>(context: Context, table: Table, work: (call: Call) => Promise<T>): Promise<T> {
-  return context.engine.transact(context.bound, { implicit: true, table }, (bound) =>
-    work({ ...context, bound }),
-  )
+export function write<T>(
+  context: Context,
+  table: Table | undefined,
+  work: (call: Call) => Promise<T>,
+): Promise<T> {
+  const { engine, actor } = context
+  return engine.transact(context.bound, { implicit: true, table, actor }, (bound) => {
+    const call = { ...context, bound }
+    // An actor belongs to a transaction.
+    return actor === undefined ? work(call) : then(bound.begin(), () => work(call))
+  })
 }
 
 /** Runs the user's code so that its calls join the write's transaction. */

@@ -1,6 +1,7 @@
 import * as kysely from 'kysely'
 import { InvalidArgumentError, StoreError } from '../../errors.js'
 import { dialectOf } from '../dialect.js'
+import { settleHistory } from '../history/migration.js'
 import { openEngine } from '../open.js'
 import { migratePostgres } from '../postgres/migration.js'
 import { migrateSqlite } from '../sqlite/migration.js'
@@ -31,7 +32,7 @@ export async function runMigrations(url: string, folder: string, destination: De
   const session: Session<Moves> = async (db, guard) => {
     const migrations = [...files].map(([name, { up, down = missingDown }]) => [
       name,
-      { up: naming(name, guard(up)), down: naming(name, guard(down)) },
+      { up: naming(name, settling(guard(up))), down: naming(name, settling(guard(down))) },
     ])
     const migrator = new Migrator({
       db,
@@ -61,6 +62,13 @@ async function loadMigrator(): Promise<typeof kysely.Migrator> {
 /** Kysely would pass over it and report success. */
 async function missingDown(): Promise<void> {
   throw new InvalidArgumentError('It exports no `down`. Write one, or undo it in a new migration.')
+}
+
+function settling(step: Step): Step {
+  return async (db) => {
+    await step(db)
+    await settleHistory(db)
+  }
 }
 
 /** Says in an error which migration raised it, and keeps its class and stack. */

@@ -7,6 +7,7 @@ import { endsSession, isStaleName, postgresFailure, stateOf } from './errors.js'
 import type { PostgresClient, PostgresField, PostgresResult } from './pg.js'
 import { namedSoFar, statementNamesOf, type StatementNames } from './statement-names.js'
 import { FACTS_QUERY, parseFacts, type TableFacts } from './table-facts.js'
+import { escaped } from './escaped.js'
 import { builtInType } from './types.js'
 import { PostgresWriter } from './writer.js'
 
@@ -40,6 +41,7 @@ export class PostgresConnection implements Connection {
   /** The statement that began the transaction, for as long as no other has followed it. */
   #onlyBegun?: string
   #changedSchema = false
+  #askedReadOnly = false
   #broken = false
   // Without a listener, a connection lost between two statements would end the process.
   readonly #onError = (): void => void (this.#broken = true)
@@ -71,7 +73,9 @@ export class PostgresConnection implements Connection {
         report?.(text, values, startedAt)
         return Array.isArray(result) ? this.#lastOf(result) : result
       } catch (cause) {
-        if (endsSession(cause)) this.#broken = true
+        // After a failover the server may be a replica, and only a new connection can reach the new primary.
+        const demoted = stateOf(cause) === '25006' && !this.#askedReadOnly
+        if (demoted || endsSession(cause)) this.#broken = true
         else if (/^(0A|22|26|42)/.test(stateOf(cause) ?? '')) this.#forget(text)
         if (name && isStaleName(cause)) {
           this.#settings.namedSince = namedSoFar()
@@ -177,11 +181,17 @@ export class PostgresConnection implements Connection {
     return this.#query({ sql, table, varies: true }, NONE)
   }
 
-  begin(depth: number, { isolation, readOnly }: BeginOptions): Promise<unknown> {
-    if (depth > 0)
-      return this.#control(`savepoint kysely_store_${depth}${readOnly ? '; set transaction read only' : ''}`)
+  begin(depth: number, { isolation, readOnly, actor }: BeginOptions): Promise<unknown> {
+    if (readOnly) this.#askedReadOnly = true
+    // Local, so that it ends with the transaction, also behind a pooler.
+    const acting = actor === undefined ? '' : `; set local kysely_store.actor = ${escaped(actor)}`
+    if (depth > 0) {
+      return this.#control(
+        `savepoint kysely_store_${depth}${readOnly ? '; set transaction read only' : ''}${acting}`,
+      )
+    }
     this.#inTransaction = true
-    const sql = `begin${isolation ? ` isolation level ${isolation}` : ''}${readOnly ? ' read only' : ''}`
+    const sql = `begin${isolation ? ` isolation level ${isolation}` : ''}${readOnly ? ' read only' : ''}${acting}`
     const beginning = this.#control(sql)
     this.#onlyBegun = sql
     return beginning
@@ -206,7 +216,7 @@ export class PostgresConnection implements Connection {
   release(unsure = false): void {
     // Other connections may have read the old facts again before the change was committed.
     if (this.#changedSchema) this.#forgetTables()
-    this.#changedSchema = false
+    this.#changedSchema = this.#askedReadOnly = false
     const discard = unsure || this.#broken || this.#inTransaction
     // A discarded client keeps the listener, for the errors of its closing.
     if (!discard) this.#client.removeListener('error', this.#onError)

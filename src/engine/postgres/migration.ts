@@ -1,4 +1,5 @@
 import { type Dialect, Kysely, sql } from 'kysely'
+import { followingAlters } from '../history/migration.js'
 import type { Step } from '../migrations/load.js'
 import type { Session } from '../migrations/session.js'
 
@@ -20,7 +21,7 @@ const SEQUENCES = sql<Sequence>`
   where s.increment_by > 0`
 
 export async function migratePostgres<T>(open: () => Dialect, session: Session<T>): Promise<T> {
-  const db = new Kysely<unknown>({ dialect: open() })
+  const db = new Kysely<unknown>({ dialect: followingAlters(open()) })
   try {
     return await session(db, keepingLastKeys)
   } finally {

@@ -10,6 +10,7 @@ import type { RunResult, SqliteDatabase, SqliteStatement } from './better-sqlite
 import { typeOfDeclared } from './catalogue-type.js'
 import { isBusy, sqliteFailure } from './errors.js'
 import { retryWhileBusy } from './patience.js'
+import { RevisionHold } from './revision.js'
 import { SqliteWriter } from './writer.js'
 
 export interface SqliteSettings {
@@ -27,10 +28,11 @@ type Action<T> = (statement: Statement, parameters: readonly unknown[]) => T
 
 const NONE = Object.freeze([])
 /** A pragma may act when it is prepared, and DDL runs once, so only these are kept. */
-const REUSABLE = /^\s*(select|insert|update|delete|with)\b/i
+const REUSABLE = /^\s*(select|insert|replace|update|delete|with)\b/i
 
 export class SqliteConnection implements Connection {
   readonly writer: SqliteWriter
+  readonly revision: RevisionHold
   readonly #database: SqliteDatabase
   readonly #mutex: Mutex
   readonly #settings: SqliteSettings
@@ -46,6 +48,7 @@ export class SqliteConnection implements Connection {
     this.#database = database
     this.#mutex = mutex
     this.#settings = settings
+    this.revision = new RevisionHold(database)
     this.writer = new SqliteWriter(this, database, compiler)
   }
 
@@ -139,7 +142,10 @@ export class SqliteConnection implements Connection {
   readonly #execute: Action<Outcome> = (statement, parameters) => {
     const wasOpen = this.#database.inTransaction
     try {
-      return this.#outcomeOf(this.#prepare(statement, REUSABLE.test(statement.sql)), statement, parameters)
+      const reusable = REUSABLE.test(statement.sql)
+      const handle = this.#prepare(statement, reusable)
+      const run = (): Outcome => this.#outcomeOf(handle, statement, parameters)
+      return reusable && !handle.readonly ? this.revision.around(run) : run()
     } catch (error) {
       const isScript = error instanceof RangeError && error.message.includes('more than one statement')
       if (!isScript || parameters.length > 0 || this.#readOnlyFrom !== Infinity) throw error
@@ -191,7 +197,7 @@ export class SqliteConnection implements Connection {
     return this.#perform(this.#run, { sql, table }, NONE, true)
   }
 
-  begin(depth: number, { readOnly }: BeginOptions): Eventually<unknown> {
+  begin(depth: number, { readOnly, actor }: BeginOptions): Eventually<unknown> {
     if (depth === 0) this.#guest = this.#database.inTransaction
     const whole = depth === 0 && !this.#guest
     // A plain `begin` takes the lock at the first write, and fails there at once if another process was faster.
@@ -200,18 +206,21 @@ export class SqliteConnection implements Connection {
     )
     return then(begun, () => {
       this.#owned ||= whole
+      this.revision.begin(depth, actor)
       if (readOnly) this.#readOnlyFrom = Math.min(this.#readOnlyFrom, depth)
     })
   }
 
   commit(depth: number, table?: Table): Eventually<unknown> {
     this.#leave(depth)
+    this.revision.commit(depth)
     if (depth > 0 || this.#guest) return this.#control(`release kysely_store_${depth}`, table)
     return then(this.#control('commit', table), () => (this.#owned = false))
   }
 
   rollback(depth: number): Eventually<unknown> {
     this.#leave(depth)
+    this.revision.rollback(depth)
     if (depth > 0 || this.#guest) {
       return then(this.#control(`rollback to kysely_store_${depth}`), () => this.commit(depth))
     }

@@ -1,4 +1,5 @@
 import { type DatabaseIntrospector, type Dialect, Kysely, sql } from 'kysely'
+import { followingAlters } from '../history/migration.js'
 import type { Session } from '../migrations/session.js'
 import { MigrationWatch } from './migration-watch.js'
 
@@ -18,7 +19,7 @@ export async function migrateSqlite<T>(open: () => Dialect, session: Session<T>)
 }
 
 async function attempt<T>(dialect: Dialect, watch: MigrationWatch, session: Session<T>): Promise<T> {
-  const db = new Kysely<unknown>({ dialect: watched(dialect, watch) })
+  const db = new Kysely<unknown>({ dialect: followingAlters(watched(dialect, watch)) })
   try {
     if (!watch.foreignKeys) await sql`pragma foreign_keys = off`.execute(db)
     return await session(db, (step) => watch.guard(step))

@@ -6,6 +6,7 @@ import { looseValue, type Canonical } from '../values/canonical.js'
 import { formatDecimal } from '../values/decimal.js'
 import { decoders } from '../values/decode.js'
 import { misfit } from '../values/misfit.js'
+import { arrayDecoder, formatArray } from './arrays.js'
 import { canonicalSql, respelledSql } from './functions.js'
 import { exact, spellTimestamp } from './spelling.js'
 
@@ -21,7 +22,7 @@ function decimal(column: Column, digits: string): number | bigint {
 
 function encode(column: Column, value: Canonical, storing: boolean): unknown {
   if (value === null) return null
-  if (column.array) return JSON.stringify(value, (_, it) => (typeof it === 'bigint' ? String(it) : it))
+  if (column.array) return formatArray(value)
   switch (column.kind) {
     case 'integer':
       return BigInt(value as number)
@@ -121,13 +122,14 @@ export const sqliteSyntax: Syntax = {
   placeholder: () => '?',
   parameter: (column, value) => encode(column, value, false),
   stored: (column, value) => encode(column, value, true),
-  decoder: memo((column: Column) => decoders[column.array ? 'json' : column.kind](column)),
+  decoder: memo((column: Column) => (column.array ? arrayDecoder(column) : decoders[column.kind](column))),
   isWide: ({ kind, precision = Infinity }) =>
     kind === 'bigint' || kind === 'unknown' || (kind === 'decimal' && precision > 15),
   comparable(column, sql, other) {
     if (column.kind === 'boolean') return `(${sql} in (1, '1', 't', 'true'))`
+    if (column.kind === 'date' && other?.kind === 'timestamp') return `(${sql} || ' 00:00:00')`
     const differ =
-      column.kind === 'timestamp' && other?.kind === 'timestamp' && other.stored !== column.stored
+      column.kind === 'timestamp' && (other?.kind === 'timestamp' || other?.kind === 'date') && other.stored !== column.stored
     return differ && column.stored !== undefined ? canonicalSql(column, sql) : subject(column, sql)
   },
   comparand,

@@ -1,8 +1,10 @@
 import type { Column, Table } from '../../schema/model.js'
+import { entriesOf, sqlOf } from '../history/format.js'
 import { Lru } from '../lru.js'
 import type { SqliteDatabase, SqliteStatement } from './better-sqlite3.js'
 import { sqliteFailure } from './errors.js'
 import { canonicalSql } from './functions.js'
+import { STATE } from './revision.js'
 
 /** What a writer must know of a table beyond the generated file, which is the same for both engines. */
 export interface TableFacts<Plan> {
@@ -12,6 +14,10 @@ export interface TableFacts<Plan> {
   readonly onConflict: string
   /** The names of the columns that store numbers as text. */
   readonly textual: ReadonlySet<string>
+  /** A write to it may be recorded in history: its own, or another table's through a trigger or a cascade. */
+  readonly mayBeRecorded: boolean
+  /** Gives the next key where SQLite would give out one again that has history. */
+  readonly unusedKey?: SqliteStatement
   readonly plans: Lru<string, Plan>
 }
 
@@ -46,7 +52,8 @@ export class TableFactsCache<Plan> {
     return statement
   }
 
-  #read({ name }: Table): TableFacts<Plan> {
+  #read(table: Table): TableFacts<Plan> {
+    const { name, key } = table
     const ask = (sql: string): string[][] => this.#prepare(sql).all([name]) as string[][]
     const columns = ask('select name, type from pragma_table_xinfo(?)')
     const [create] = ask(
@@ -54,7 +61,20 @@ export class TableFactsCache<Plan> {
     ).flat()
     const withoutRowId = ask('select 1 from pragma_table_list(?) where wr').length > 0
     const taken = columns.map(([column]) => column.toLowerCase())
+    const has = (other: string): boolean =>
+      this.#prepare('select 1 from pragma_table_info(?)').get([other]) !== undefined
+    const reaches =
+      "with given(name) as (select ?) select 1 from given, sqlite_schema s where type = 'trigger' and tbl_name = given.name collate nocase " +
+      "union all select 1 from given, sqlite_schema s, pragma_foreign_key_list(s.name) f where s.type = 'table' and s.rootpage > 0 " +
+      `and f."table" = given.name collate nocase and not (on_update in ('NO ACTION', 'RESTRICT') and on_delete in ('NO ACTION', 'RESTRICT'))`
+    const reuses = key[0]?.auto && !/\bautoincrement\b/i.test(create ?? '') && has(entriesOf(table).name)
+    const highest = (from: string): string => `coalesce((select max(${key[0].sql}) from ${from}), 0)`
+    const past = reuses && highest(sqlOf(entriesOf(table)))
     return {
+      mayBeRecorded: has(STATE) && ask(reaches).length > 0,
+      unusedKey: past
+        ? this.#prepare(`select cast(${past} + 1 as text) where ${past} > ${highest(table.sql)}`)
+        : undefined,
       rowId: withoutRowId ? undefined : ['rowid', '_rowid_', 'oid'].find((it) => !taken.includes(it)),
       onConflict: /\bon\s+conflict\b/i.test(create ?? '') ? ' or abort' : '',
       textual: new Set(

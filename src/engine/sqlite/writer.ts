@@ -45,9 +45,16 @@ export class SqliteWriter implements Writer {
     this.#facts = new TableFactsCache(database)
   }
 
-  async insert(table: Table, rows: readonly Values[], protect: Protect): Promise<Entity[]> {
+  async #start(table: Table, protect: Protect): Promise<Facts> {
     await protect()
     const facts = this.#facts.of(table)
+    if (facts.mayBeRecorded) this.#connection.revision.hold()
+    return facts
+  }
+
+  async insert(table: Table, given: readonly Values[], protect: Protect): Promise<Entity[]> {
+    const facts = await this.#start(table, protect)
+    const rows = pastHistory(table, facts, given)
     const planFor = planner(facts, 'insert', (row) => insertPlan(table, facts, row))
     const connection = this.#connection
     const insert = (row: Values): unknown => {
@@ -85,8 +92,7 @@ export class SqliteWriter implements Writer {
   }
 
   async update(table: Table, rows: readonly Values[], protect: Protect): Promise<Entity[]> {
-    await protect()
-    const facts = this.#facts.of(table)
+    const facts = await this.#start(table, protect)
     const planFor = planner(facts, 'update', (row) => updatePlan(table, facts, row))
     const matcher = syntax.matchOne(table.key)
     const touched: KeyValue[] = []
@@ -101,8 +107,7 @@ export class SqliteWriter implements Writer {
   }
 
   async change(table: Table, keys: readonly KeyValue[], change: Change, protect: Protect): Promise<Entity[]> {
-    await protect()
-    const { textual, onConflict } = this.#facts.of(table)
+    const { textual, onConflict } = await this.#start(table, protect)
     const { sql, parameters } = compileChange(this.#compiler, table, keys, change, (column, bind) =>
       keepIfEqual(column, textual, bind),
     )
@@ -113,7 +118,7 @@ export class SqliteWriter implements Writer {
   }
 
   async delete(table: Table, keys: readonly KeyValue[], protect: Protect): Promise<Entity[]> {
-    await protect()
+    await this.#start(table, protect)
     // Read first: `returning` would leave out a row that a cascade from another row of the list removed.
     const rows = this.#read(table, keys)
     const { sql, parameters } = this.#compiler.compile(
@@ -192,6 +197,12 @@ function updatePlan(table: Table, { textual, onConflict }: Facts, row: Values): 
   const where = syntax.matchOne(table.key).sql(referencesTo(table, table.key), () => '?')
   const set = [...items, ...versionBump(table)].join(', ')
   return { sql: `update${onConflict} ${table.sql} set ${set} where ${where}`, table, bound }
+}
+
+/** Numbers the first row, where SQLite would choose the key of a destroyed row that has history. It counts on from there. */
+function pastHistory({ key }: Table, { unusedKey }: Facts, rows: readonly Values[]): readonly Values[] {
+  const next = rows[0][0] === undefined && (unusedKey?.get([])?.[0] as string | undefined)
+  return next ? rows.with(0, rows[0].with(0, key[0].kind === 'bigint' ? BigInt(next) : Number(next))) : rows
 }
 
 const pointsAtItself = ({ id, definition }: Table): boolean =>

@@ -1,0 +1,121 @@
+import type { OperationNode } from 'kysely'
+import { fragment } from '../../engine/compiler/nodes.js'
+import type { Matcher } from '../../engine/compiler/syntax.js'
+import type { Statement } from '../../engine/driver.js'
+import { then, type Eventually } from '../../engine/eventually.js'
+import {
+  entriesOf,
+  isSameTable,
+  listOf,
+  OPERATION,
+  PERIODS,
+  periodsOfSql,
+  REVISION,
+  sameKey,
+  sqlOf,
+  type Period,
+} from '../../engine/history/format.js'
+import { resultShape } from '../../engine/result-shape.js'
+import type { Entity } from '../../engine/values/row-mapper.js'
+import { referencesTo } from '../../engine/writing.js'
+import { InvalidArgumentError, ReadOnlyError } from '../../errors.js'
+import { quote, type Table } from '../../schema/model.js'
+import { ALL } from '../../selection/all.js'
+import { isQuery } from '../../selection/query.js'
+import { run } from '../../selection/run.js'
+import type { Past } from '../../selection/sight.js'
+import { parseKey } from '../../selection/target.js'
+import type { Context } from '../context.js'
+import { bindRevision, covers, loadPeriods, periodsOf, revisionAt } from './periods.js'
+
+export const namesOf = (columns: Table['columns']): string[] => columns.map(({ name }) => name)
+
+/** A table's rows as they were after a revision: of each row's entries until then, the last. */
+export function rowsAt(table: Table, revision: number): OperationNode {
+  const entries = sqlOf(entriesOf(table))
+  const [entry, later] = ['kysely_store_entry', 'kysely_store_later']
+  return fragment(
+    (compiler) =>
+      `(select ${listOf(namesOf(table.columns), entry)} from ${entries} ${entry} ` +
+      `where ${entry}.${REVISION} <= ${bindRevision(compiler, revision)} and ${entry}.${OPERATION} <> 'destroy' ` +
+      `and not exists (select 1 from ${entries} ${later} where ${sameKey(namesOf(table.key), later, entry)} ` +
+      `and ${later}.${REVISION} > ${entry}.${REVISION} and ${later}.${REVISION} <= ${bindRevision(compiler, revision)}))`,
+  )
+}
+
+export function pastAt(periods: readonly Period[], revision: number): Past {
+  const isRecorded = (table: Table): boolean =>
+    periods.some((it) => isSameTable(it, table) && covers(it, revision))
+  // A scope often asks a table of permissions, which need not have history.
+  const forScopes: Past = {
+    revision,
+    rowsOf: (table) => (isRecorded(table) ? rowsAt(table, revision) : undefined),
+    forScopes: () => forScopes,
+  }
+  return {
+    ...forScopes,
+    rowsOf(table) {
+      if (periodsOf(periods, table).some((period) => covers(period, revision))) return rowsAt(table, revision)
+      throw new InvalidArgumentError(
+        `The history of ${quote(table.id)} does not reach that moment: it began later, was pruned, or was off. ` +
+          'Choose a moment that store.revisions lists for it.',
+        { table: table.id },
+      )
+    },
+  }
+}
+
+/** The context in which a call on `table` sees its store's moment. Each call looks anew, as history may be pruned. */
+export async function atMoment(context: Context, table: Table): Promise<Context> {
+  const { moment } = context
+  if (moment === undefined) return context
+  const periods = await loadPeriods(context)
+  const past = pastAt(periods, await revisionAt(context, periods, moment))
+  past.rowsOf(table)
+  if (!seeks.has(table)) seeks.set(table, seekOf(context, table))
+  return { ...context, sight: { ...context.sight, past } }
+}
+
+/** For the tables that are known to have history. */
+const seeks = new WeakMap<Table, { readonly statement: Statement; readonly matcher: Matcher }>()
+
+function seekOf({ engine }: Context, table: Table): { statement: Statement; matcher: Matcher } {
+  const { syntax } = engine.platform
+  const { sql: columns, wide } = resultShape(syntax, table)
+  const matcher = syntax.matchOne(table.key)
+  let position = 0
+  const next = (): string => syntax.placeholder(++position)
+  const sql =
+    `select ${columns}, ${OPERATION} from ${sqlOf(entriesOf(table))} ${table.alias} ` +
+    `where ${matcher.sql(referencesTo(table, table.key), next)} and ${REVISION} <= ${next()} and exists (` +
+    `select 1 from ${PERIODS} where ${periodsOfSql(table)} and since <= ${next()} and (until is null or until > ${next()})` +
+    `) order by ${REVISION} desc limit 1`
+  return { statement: { sql, table, wide, single: true }, matcher }
+}
+
+/** A plain read of one key, as one step in an index. Nothing where the general way has to answer. */
+export function seekAtMoment(
+  context: Context,
+  table: Table,
+  given: readonly unknown[],
+): Eventually<Entity | undefined> {
+  const { moment, sight, engine, lifecycles } = context
+  const [key] = given
+  const seek = seeks.get(table)
+  const { extras, computed } = lifecycles(table)
+  const plain = sight.scopes.size === 0 && sight.deleted === 'exclude' && computed.size === 0
+  if (!seek || !plain || typeof moment !== 'number' || given.length !== 1) return undefined
+  if (key === ALL || Array.isArray(key) || isQuery(key)) return undefined
+  const parameters = [...seek.matcher.parameters([parseKey(table, extras, key)]), moment, moment, moment]
+  return then(run(context, { statement: seek.statement, parameters }), ([row]) => {
+    if (!row || row[table.columns.length] === 'destroy') return undefined
+    if (table.deletedAt && row[table.deletedAt.index] !== null) return undefined
+    return resultShape(engine.platform.syntax, table).toEntity(row)
+  })
+}
+
+export function refuseInPast(what: string): never {
+  throw new ReadOnlyError(
+    `${what} was used on a store from asOf, which only reads. To bring rows back, use revert.`,
+  )
+}

@@ -1,0 +1,79 @@
+import { isSameTable, REVISIONS, type Period } from '../../engine/history/format.js'
+import { readPeriods } from '../../engine/history/keeper.js'
+import { checkWholeNumber } from '../../engine/options.js'
+import { comparing } from '../../engine/values/canonical.js'
+import type { RawRow } from '../../engine/values/row-mapper.js'
+import { InvalidArgumentError, SchemaMismatchError } from '../../errors.js'
+import { computedColumn, quote, type Table } from '../../schema/model.js'
+import type { Compiler } from '../../engine/compiler/compiler.js'
+import { run, type Place } from '../../selection/run.js'
+
+/** A revision, or the last one at a time. */
+export type Moment = number | Date
+
+export const AT = computedColumn('kysely_store_at', { kind: 'timestamp' })
+
+/** Runs a statement that reads the tables of history. */
+export async function ask(
+  place: Place,
+  write: (compiler: Compiler) => string,
+  table?: Table,
+): Promise<RawRow[]> {
+  const { sql, parameters } = place.engine.platform.compiler.compile(undefined, write)
+  return run(place, { statement: { sql, table, wide: true, varies: true }, parameters })
+}
+
+export function loadPeriods(place: Place): Promise<Period[]> {
+  const { syntax } = place.engine.platform
+  return readPeriods({
+    syntax,
+    ask: async (sql) => (await run(place, { statement: { sql }, parameters: [] })) as unknown[][],
+  })
+}
+
+/** A table's periods. It must have some, by the key that the generated file gives it. */
+export function periodsOf(periods: readonly Period[], table: Table): Period[] {
+  const own = periods.filter((period) => isSameTable(period, table))
+  if (own.length === 0) {
+    throw new InvalidArgumentError(
+      `${quote(table.id)} has no history. Call enableHistory for it in a migration.`,
+      {
+        table: table.id,
+      },
+    )
+  }
+  const { key } = own[own.length - 1]
+  if (key.length === table.key.length && table.key.every(({ name }) => key.includes(name))) return own
+  throw new SchemaMismatchError(
+    `The history of ${quote(table.id)} is by the key (${key.join(', ')}), and the generated file gives it another. ` +
+      'Run `kysely-store generate` again, or make that its primary key.',
+    { table: table.id },
+  )
+}
+
+export const covers = ({ since, until }: Period, revision: number): boolean =>
+  since <= revision && (until === null || revision < until)
+
+export function parseMoment(name: string, given: unknown): Moment {
+  if (given instanceof Date && !Number.isNaN(given.getTime())) return new Date(given)
+  if (typeof given === 'number') return checkWholeNumber(name, given, 0)
+  throw new InvalidArgumentError(`\`${name}\` takes a revision's number or a valid Date.`)
+}
+
+export const bindTime = (compiler: Compiler, time: Date): string =>
+  compiler.bind(compiler.syntax.parameter(AT, comparing(AT)(time)))
+
+export const bindRevision = (compiler: Compiler, revision: number): string =>
+  compiler.bind(compiler.looseParameter(revision))
+
+/** 0 for a time before the first revision. */
+export async function revisionAt(place: Place, periods: readonly Period[], moment: Moment): Promise<number> {
+  if (typeof moment === 'number') return moment
+  if (periods.length === 0) return 0
+  const rows = await ask(
+    place,
+    (compiler) =>
+      `select revision from ${REVISIONS} where at <= ${bindTime(compiler, moment)} order by at desc, revision desc limit 1`,
+  )
+  return Number(rows[0]?.[0] ?? 0)
+}

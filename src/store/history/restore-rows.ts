@@ -1,0 +1,120 @@
+import type { Compiler } from '../../engine/compiler/compiler.js'
+import type { KeyValue } from '../../engine/driver.js'
+import type { Entity } from '../../engine/values/row-mapper.js'
+import { ForeignKeyViolationError, StoreError, UniqueViolationError } from '../../errors.js'
+import type { Column, Table } from '../../schema/model.js'
+import { readRows } from '../../selection/run.js'
+import { byKeys } from '../../selection/selection.js'
+import type { Call } from '../context.js'
+import type { AfterHook } from '../lifecycle.js'
+import { afterWrite } from '../write.js'
+import { execute, relationsOf, Restorer, type Step } from './steps.js'
+
+const HOOKS = { insert: 'afterCreate', update: 'afterUpdate', delete: 'afterDestroy' } as const
+
+/** Makes rows as they were after a revision, and runs their after hooks. The caller has locked those that exist. */
+export async function restoreRows(call: Call, revision: number, given: readonly Step[]): Promise<void> {
+  const steps = given.filter(({ keys }) => keys.length > 0)
+  const hookOf = ({ table, action }: Step): AfterHook | undefined => call.lifecycles(table)[HOOKS[action]]
+  const gone = new Map<Step, Entity[]>()
+  for (const step of steps) {
+    if (step.action === 'delete' && hookOf(step)) gone.set(step, await readAll(call, step.table, step.keys))
+  }
+  await inWorkingOrder(call, new Restorer(revision, steps), steps)
+  for (const step of steps.filter(hookOf)) {
+    await afterWrite(
+      call,
+      step.table,
+      hookOf(step),
+      gone.get(step) ?? (await readAll(call, step.table, step.keys)),
+    )
+  }
+}
+
+export const readAll = async (call: Call, table: Table, keys: readonly KeyValue[]): Promise<Entity[]> =>
+  readRows(
+    call,
+    { table, sight: { ...call.sight, deleted: 'include' }, match: byKeys(table, keys) },
+    table.columns,
+  )
+
+/**
+ * Only the database knows all its constraints, so it finds the order: a step that a foreign or unique key refuses is
+ * put off. When none goes through, steps are halved. Single rows that still wait for each other are loosened.
+ */
+async function inWorkingOrder(call: Call, restorer: Restorer, steps: readonly Step[]): Promise<void> {
+  let loosened = false
+  for (let waiting = steps; waiting.length > 0;) {
+    const left: Step[] = []
+    let refusal: StoreError | undefined
+    for (const step of waiting) {
+      const error = await attempt(call, (inner) => restorer.apply(inner, step))
+      if (!error) continue
+      if (!(error instanceof ForeignKeyViolationError || error instanceof UniqueViolationError)) throw error
+      refusal ??= error
+      left.push(step)
+    }
+    if (left.length < waiting.length) {
+      waiting = left.reverse()
+    } else if (left.some(({ keys }) => keys.length > 1)) {
+      waiting = left.flatMap(halves)
+    } else if (!loosened) {
+      loosened = true
+      for (const [i, step] of left.entries()) left[i] = await loosen(call, restorer, step)
+      waiting = left
+    } else {
+      throw refusal
+    }
+  }
+}
+
+/** Returns the error that undid the work, if one did. */
+function attempt(call: Call, work: (call: Call) => Promise<void>): Promise<StoreError | void> {
+  return call.engine
+    .transact(call.bound, {}, async (bound) => {
+      await bound.begin()
+      await work({ ...call, bound })
+    })
+    .catch((error) => (error instanceof StoreError ? error : Promise.reject(error)))
+}
+
+function halves(step: Step): Step[] {
+  const middle = step.keys.length >> 1
+  return middle === 0
+    ? [step]
+    : [step.keys.slice(0, middle), step.keys.slice(middle)].map((keys) => ({ ...step, keys }))
+}
+
+/** Breaks a cycle of foreign keys or a swap of unique values, by giving a row values that are in no other's way. */
+async function loosen(call: Call, restorer: Restorer, step: Step): Promise<Step> {
+  const { table, action, keys } = step
+  const relations = relationsOf(call, table)
+  const referenced = relations.flatMap(({ many, columns }) => (many ? columns : []))
+  const isFree = (column: Column): boolean =>
+    column.index >= table.key.length && !column.readOnly && !referenced.includes(column)
+  const links = relations
+    .flatMap(({ many, columns }) => (many ? [] : columns))
+    .filter((it) => it.nullable && isFree(it))
+  if (action === 'insert') {
+    const refused =
+      links.length === 0 || (await attempt(call, (inner) => restorer.apply(inner, step, [...new Set(links)])))
+    return refused ? step : { ...step, action: 'update' }
+  }
+  const unique = (table.definition.unique ?? []).flat().map((field) => table.fields.get(field)!)
+  for (const column of new Set([...links, ...unique.filter(isFree)])) {
+    const write = (compiler: Compiler): string =>
+      `update ${table.sql} set ${column.sql} = ${spareValue(compiler, table, column)} ` +
+      `where ${compiler.matchAny(table, table.key, keys)}`
+    await attempt(call, (inner) => execute(inner, table, write))
+  }
+  return step
+}
+
+function spareValue(compiler: Compiler, table: Table, { nullable, kind, length, sql }: Column): string {
+  if (nullable) return 'null'
+  if (kind === 'text' || kind === 'uuid') return compiler.bind(crypto.randomUUID().slice(0, length))
+  // For other kinds, no value is sure to be free.
+  return ['integer', 'bigint', 'float', 'decimal'].includes(kind)
+    ? `(select max(${sql}) + 1 from ${table.sql})`
+    : sql
+}

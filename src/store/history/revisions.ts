@@ -1,0 +1,61 @@
+import { entriesOf, REVISION, REVISIONS, sqlOf, type Period } from '../../engine/history/format.js'
+import { checkOptions, checkWholeNumber } from '../../engine/options.js'
+import { isStorableText } from '../../engine/values/canonical.js'
+import { InvalidArgumentError } from '../../errors.js'
+import type { Context } from '../context.js'
+import { ask, AT, bindRevision, bindTime, loadPeriods, parseMoment, revisionAt } from './periods.js'
+
+interface Options {
+  readonly actor?: unknown
+  readonly since?: unknown
+  readonly limit?: unknown
+}
+
+export function parseActor(actor: unknown): string | null {
+  if (actor === null || (typeof actor === 'string' && actor !== '' && isStorableText(actor))) return actor
+  throw new InvalidArgumentError("`actor` takes a string that is not empty, such as 'user:7', or null.")
+}
+
+/** One period for each table that has entries. */
+export const recordedTables = (periods: readonly Period[]): Period[] => [
+  ...new Map(periods.map((period) => [sqlOf(period), period])).values(),
+]
+
+/** `revision` is SQL. */
+export const hasEntriesSql = (table: Period, revision: string): string =>
+  `exists (select 1 from ${sqlOf(entriesOf(table))} entry where entry.${REVISION} = ${revision})`
+
+/** The revisions that have entries, newest first. */
+export async function revisions(context: Context, options: Options = {}): Promise<object[]> {
+  checkOptions('revisions', options, ['actor', 'since', 'limit'])
+  const actor = options.actor === undefined ? undefined : parseActor(options.actor)
+  const since = options.since === undefined ? undefined : parseMoment('since', options.since)
+  const limit = options.limit === undefined ? undefined : checkWholeNumber('limit', options.limit, 0)
+  const { model, platform } = context.engine
+  const periods = await loadPeriods(context)
+  const tables = recordedTables(periods)
+  if (tables.length === 0) return []
+  const until = context.moment === undefined ? undefined : await revisionAt(context, periods, context.moment)
+
+  const touches = tables.map((table) => hasEntriesSql(table, 'made.revision'))
+  const rows = await ask(context, (compiler) => {
+    const conditions = [
+      actor !== undefined && (actor === null ? 'actor is null' : `actor = ${compiler.bind(actor)}`),
+      typeof since === 'number' && `revision >= ${bindRevision(compiler, since)}`,
+      since instanceof Date && `at >= ${bindTime(compiler, since)}`,
+      until !== undefined && `revision <= ${bindRevision(compiler, until)}`,
+      `case ${touches.map((it) => `when ${it} then true`).join(' ')} else false end`,
+    ]
+    return (
+      `select revision, at, actor, ${touches.map((it) => `case when ${it} then 1 end`).join(', ')} from ${REVISIONS} made ` +
+      `where ${conditions.filter(Boolean).join(' and ')} order by revision desc limit ${limit ?? compiler.syntax.noLimit}`
+    )
+  })
+  const ids = tables.map(({ name, schema }) => model.named(name, schema)?.id ?? name)
+  return rows.map(([revision, at, actor, ...touched]) => ({
+    revision: Number(revision),
+    at: platform.syntax.decoder(AT)(at),
+    actor,
+    tables: ids.filter((_, i) => touched[i] !== null).sort(),
+  }))
+}

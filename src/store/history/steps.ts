@@ -1,0 +1,147 @@
+import type { Compiler } from '../../engine/compiler/compiler.js'
+import type { KeyValue } from '../../engine/driver.js'
+import { failure } from '../../engine/failure.js'
+import { entriesOf, listOf, sameKey, sqlOf } from '../../engine/history/format.js'
+import { resultShape } from '../../engine/result-shape.js'
+import { writing } from '../../engine/values/canonical.js'
+import { versionBump } from '../../engine/writing.js'
+import type { Column, Relation, Table } from '../../schema/model.js'
+import type { Call } from '../context.js'
+import { namesOf, rowsAt } from './as-of.js'
+import { keysIn, restoredColumns, THEN, valueThen } from './compare.js'
+import { ask } from './periods.js'
+
+/** Rows of one table that are to be as they were. */
+export interface Step {
+  readonly table: Table
+  readonly action: 'insert' | 'update' | 'delete'
+  readonly keys: readonly KeyValue[]
+}
+
+/** Writes rows from their entries in SQL, so that every value is exactly the stored one. */
+export class Restorer {
+  readonly #revision: number
+  readonly #now = new Date()
+  /** The keys of the rows that are to go, by table. */
+  readonly #going: ReadonlyMap<Table, readonly KeyValue[]>
+
+  constructor(revision: number, steps: readonly Step[]) {
+    this.#revision = revision
+    this.#going = new Map(
+      steps.filter(({ action }) => action === 'delete').map(({ table, keys }) => [table, keys]),
+    )
+  }
+
+  /** An insert leaves the `unlinked` columns NULL. */
+  async apply(call: Call, step: Step, unlinked: readonly Column[] = []): Promise<void> {
+    if (step.action === 'insert') return this.#insert(call, step, unlinked)
+    return step.action === 'update' ? this.#update(call, step) : this.#delete(call, step)
+  }
+
+  #stamp(compiler: Compiler, column: Column): string {
+    return compiler.bind(compiler.syntax.stored(column, writing(column)(this.#now)))
+  }
+
+  async #insert(call: Call, { table, keys }: Step, unlinked: readonly Column[]): Promise<void> {
+    const { syntax } = call.engine.platform
+    const { alias, version, updatedAt } = table
+    const restored = restoredColumns(table).filter((column) => !unlinked.includes(column))
+    const from = (compiler: Compiler, some: readonly KeyValue[]): string =>
+      `from ${compiler.text(rowsAt(table, this.#revision))} ${alias} where ${compiler.matchAny(table, table.key, some)}`
+
+    // Entries older than a NOT NULL column leave it to its default, so rows go in groups by what they lack.
+    const lacking = restored.filter(
+      ({ nullable, hasDefault, index }) => !nullable && hasDefault && index >= table.key.length,
+    )
+    const flags = lacking.map(({ sql }) => `, case when ${alias}.${sql} is null then 1 end`).join('')
+    const rows = await ask(
+      call,
+      (it) => `select ${resultShape(syntax, table, table.key).sql}${flags} ${from(it, keys)}`,
+      table,
+    )
+    const groups = new Map<string, { columns: Column[]; keys: KeyValue[] }>()
+    for (const [i, key] of keysIn(call, table, rows).entries()) {
+      const lacks = lacking.filter((_, at) => rows[i][table.key.length + at] !== null)
+      const id = lacks.map(({ index }) => index).join()
+      if (!groups.has(id)) groups.set(id, { columns: restored.filter((it) => !lacks.includes(it)), keys: [] })
+      groups.get(id)!.keys.push(key)
+    }
+
+    // Past every version that the row has had, so that no entity from before is taken for current.
+    const nextVersion = version && [
+      `(select coalesce(max(entry.${version.sql}), 0) + 1 from ${sqlOf(entriesOf(table))} entry ` +
+        `where ${sameKey(namesOf(table.key), 'entry', alias)})`,
+    ]
+    for (const { columns, keys } of groups.values()) {
+      const named = [
+        ...columns,
+        ...unlinked,
+        ...(version ? [version] : []),
+        ...(updatedAt ? [updatedAt] : []),
+      ]
+      await execute(call, table, (compiler) => {
+        const values = [
+          listOf(namesOf(columns), alias),
+          ...unlinked.map(() => 'null'),
+          ...(nextVersion ?? []),
+        ]
+        if (updatedAt) values.push(this.#stamp(compiler, updatedAt))
+        return `insert into ${table.sql} (${listOf(namesOf(named))})${syntax.overriding} select ${values.join(', ')} ${from(compiler, keys)}`
+      })
+    }
+  }
+
+  async #update(call: Call, { table, keys }: Step): Promise<void> {
+    const { alias, updatedAt } = table
+    const columns = restoredColumns(table).filter(
+      ({ index, readOnly }) => index >= table.key.length && !readOnly,
+    )
+    await execute(call, table, (compiler) => {
+      const items = [
+        ...columns.map((column) => `${column.sql} = ${valueThen(table, column)}`),
+        ...versionBump(table),
+      ]
+      if (updatedAt) items.push(`${updatedAt.sql} = ${this.#stamp(compiler, updatedAt)}`)
+      return (
+        `update ${table.sql} set ${items.join(', ')} from ${compiler.text(rowsAt(table, this.#revision))} ${THEN} ` +
+        `where ${sameKey(namesOf(table.key), THEN, alias)} and ${compiler.matchAny(table, table.key, keys)}`
+      )
+    })
+  }
+
+  /** A cascade would take rows along that are no part of this, so a row that one still points at stays. */
+  async #delete(call: Call, { table, keys }: Step): Promise<void> {
+    for (const { table: child, columns, references } of relationsOf(call, table).filter(({ many }) => many)) {
+      const going = this.#going.get(child)
+      const found = await ask(call, (compiler) => {
+        const parents = `select ${listOf(namesOf(columns), table.alias)} from ${table.sql} where ${compiler.matchAny(table, table.key, keys)}`
+        const staying = going ? ` and not (${compiler.matchAny(child, child.key, going)})` : ''
+        return `select 1 from ${child.sql} where (${listOf(namesOf(references), child.alias)}) in (${parents})${staying} limit 1`
+      })
+      if (found.length > 0)
+        throw failure(
+          { kind: 'foreignKey', remedy: `Undo the later rows of "${child.id}" first.` },
+          undefined,
+          table,
+        )
+    }
+    await execute(
+      call,
+      table,
+      (compiler) => `delete from ${table.sql} where ${compiler.matchAny(table, table.key, keys)}`,
+    )
+  }
+}
+
+export function relationsOf({ engine }: Call, table: Table): Relation[] {
+  return Object.keys(table.definition.relations ?? {}).map((name) => engine.model.relation(table, name)!)
+}
+
+export async function execute(
+  { engine, bound }: Call,
+  table: Table,
+  write: (compiler: Compiler) => string,
+): Promise<void> {
+  const { sql, parameters } = engine.platform.compiler.compile(undefined, write)
+  await engine.use(bound, (connection) => connection.execute({ sql, table, varies: true }, parameters))
+}

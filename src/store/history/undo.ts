@@ -1,0 +1,103 @@
+import { entriesOf, OPERATION, REVISION, REVISIONS, sqlOf, type Period } from '../../engine/history/format.js'
+import { checkWholeNumber } from '../../engine/options.js'
+import { resultShape } from '../../engine/result-shape.js'
+import { InvalidArgumentError, StaleEntityError } from '../../errors.js'
+import { quote, type Table } from '../../schema/model.js'
+import { lockRows } from '../../selection/lock.js'
+import { readRows } from '../../selection/run.js'
+import { byKeys } from '../../selection/selection.js'
+import { publicKey } from '../../selection/target.js'
+import { keysOf } from '../claim.js'
+import type { Call, Context } from '../context.js'
+import { requireWritable, write } from '../write.js'
+import { refuseInPast, rowsAt } from './as-of.js'
+import { changedSince, keyEntityOf, KeySet, keysIn } from './compare.js'
+import { ask, loadPeriods, periodsOf } from './periods.js'
+import { restoreRows } from './restore-rows.js'
+import { hasEntriesSql, recordedTables } from './revisions.js'
+import type { Step } from './steps.js'
+
+export async function undo(context: Context, given: unknown): Promise<void> {
+  if (context.moment !== undefined) refuseInPast('undo')
+  const revision = checkWholeNumber('revision', given, 0)
+  await write(context, undefined, async (call) => {
+    await call.bound.begin()
+    const steps: Step[] = []
+    for (const table of await tablesOf(call, await loadPeriods(call), revision)) {
+      steps.push(...(await stepsFor(call, table, revision)))
+    }
+    // This order mostly works at once: parents are back before rows point at them, and go after none does.
+    const order = ['insert', 'update', 'delete']
+    steps.sort((a, b) => order.indexOf(a.action) - order.indexOf(b.action))
+    await restoreRows(call, revision - 1, steps)
+  })
+}
+
+const partlyGone = (revision: number): InvalidArgumentError =>
+  new InvalidArgumentError(
+    `Revision ${revision} cannot be undone, as what it changed is not wholly recorded: history began with it, or has ` +
+      'been pruned or erased. Use revert for the rows that have an earlier entry.',
+  )
+
+async function tablesOf(call: Call, periods: readonly Period[], revision: number): Promise<Table[]> {
+  const tables = recordedTables(periods)
+  const flags = ['partial', ...tables.map((table) => hasEntriesSql(table, String(revision)))]
+  const sql = `select ${flags.map((it) => `case when ${it} then 1 end`).join(', ')} from ${REVISIONS} where revision = ${revision}`
+  const [[partial = null, ...touched] = []] = tables.length > 0 ? await ask(call, () => sql) : []
+  if (partial !== null) throw partlyGone(revision)
+  const changed = tables.filter((_, i) => (touched[i] ?? null) !== null)
+  if (changed.length === 0) {
+    throw new InvalidArgumentError(
+      `There is no revision ${revision} to undo. store.revisions lists those that there are.`,
+    )
+  }
+  return changed.map(({ name, schema }) => {
+    const table = call.engine.model.named(name, schema)
+    if (!table) {
+      throw new InvalidArgumentError(
+        `Revision ${revision} changed ${quote(name)}, which the generated schema does not have. ` +
+          'Generate it again, or use revert for the other tables.',
+      )
+    }
+    periodsOf(periods, table)
+    requireWritable(table, 'undo')
+    return table
+  })
+}
+
+/** Locks the rows that the revision changed in a table, makes sure that they are as it left them, and says what to do. */
+async function stepsFor(call: Call, table: Table, revision: number): Promise<Step[]> {
+  const { sql: key } = resultShape(call.engine.platform.syntax, table, table.key)
+  const entries = await ask(
+    call,
+    () =>
+      `select ${key}, ${OPERATION} from ${sqlOf(entriesOf(table))} ${table.alias} where ${REVISION} = ${revision} order by ${key}`,
+    table,
+  )
+  const keys = keysIn(call, table, entries)
+  const did = (i: number): unknown => entries[i][table.key.length]
+  const sight = { ...call.sight, deleted: 'include' } as const
+  const now = { table, sight, match: byKeys(table, keys) }
+  const present = new KeySet(keysOf(table, await lockRows(call, now, table.key, 'ForUpdate')))
+  const before = new KeySet(
+    keysOf(table, await readRows(call, { ...now, unstored: rowsAt(table, revision - 1) }, table.key)),
+  )
+  if (keys.some((it, i) => did(i) !== 'create' && !before.has(it))) throw partlyGone(revision)
+
+  const changed = new KeySet(await changedSince(call, table, [...present], revision))
+  const stale = entries.filter(
+    (_, i) => changed.has(keys[i]) || present.has(keys[i]) === (did(i) === 'destroy'),
+  )
+  if (stale.length > 0) {
+    throw new StaleEntityError(
+      `Revision ${revision} was not undone, as rows of ${quote(table.id)} have changed since (see \`keys\`). ` +
+        'Undo the later revisions first, or use revert.',
+      { table: table.id, keys: stale.map(keyEntityOf(call, table)).map((row) => publicKey(table, row)) },
+    )
+  }
+  return [
+    { table, action: 'insert', keys: before.filter((it) => !present.has(it)) },
+    { table, action: 'update', keys: before.filter((it) => present.has(it)) },
+    { table, action: 'delete', keys: present.filter((it) => !before.has(it)) },
+  ]
+}
