@@ -6,6 +6,8 @@ import { connectionFailure } from './errors.js'
 import type { PostgresClient, PostgresPool, PostgresResult } from './pg.js'
 
 const CONNECT_TIMEOUT = 10_000
+/** The system's own delay is two hours, for which a call would wait on a server that has vanished. */
+const KEEP_ALIVE = { keepAlive: true, keepAliveInitialDelayMillis: 30_000 }
 
 /** Defaults such as `now()` then fill a zoneless column in UTC, which is how it is read. */
 const SESSION =
@@ -81,7 +83,7 @@ async function createPool(connectionString: string): Promise<PostgresPool> {
   // The pool's own timeout would also fail calls that only wait for their turn.
   class Client extends pg.Client {
     constructor() {
-      super({ connectionString, connectionTimeoutMillis: CONNECT_TIMEOUT, keepAlive: true })
+      super({ connectionString, connectionTimeoutMillis: CONNECT_TIMEOUT, ...KEEP_ALIVE })
     }
   }
   return new pg.Pool({ Client, allowExitOnIdle: true })
