@@ -8,7 +8,7 @@ import {
   type BinaryOperationNode,
   type OperationNode,
 } from 'kysely'
-import { quote, type Column } from '../../schema/model.js'
+import { quote } from '../../schema/model.js'
 import type { Compiler } from './compiler.js'
 import { ARITHMETIC, COMPARISONS, operatorOf, PATTERNS, TRUTH, typeOf } from './type-of.js'
 

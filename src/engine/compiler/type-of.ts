@@ -28,6 +28,9 @@ const MEMBERSHIP = new Set(['in', 'not in', 'between', 'between symmetric'])
 /** Functions whose result is one of their arguments. */
 export const CHOOSERS = new Set(['coalesce', 'nullif', 'greatest', 'least', 'min', 'max'])
 
+/** Window functions that give their first argument in another row. */
+const NEIGHBOURS = new Set(['lag', 'lead', 'first_value', 'last_value', 'nth_value'])
+
 /** The result of a condition. Unlike a stored boolean it has one spelling. */
 export const TRUTH = computedColumn('condition', { kind: 'boolean' })
 const COUNT = computedColumn('count', { kind: 'integer' })
@@ -96,6 +99,11 @@ function arithmeticType(left: OperationNode, right: OperationNode, names: Namesp
 
 /** The same for a result column, which may also be a value that the driver would not give back as it came. */
 export function typeOfSelected(node: OperationNode, names: Namespace): Column | undefined {
+  if (node.kind === 'CaseNode') {
+    const { when = [], else: otherwise } = node as CaseNode
+    const results = [...when.map(({ result }) => result), otherwise]
+    return typeOf(node, names) ?? results.map((it) => it && typeOfSelected(it, names)).find(Boolean)
+  }
   if (!ValueNode.is(node)) return typeOf(node, names)
   const kind = kindOfValue(node.value)
   return kind === 'boolean' || kind === 'timestamp' || kind === 'bigint' ? computed(kind) : undefined
@@ -116,6 +124,7 @@ function resultOf(func: string, parameters: readonly OperationNode[], names: Nam
   const name = func.toLowerCase()
   if (name === 'count') return COUNT
   if (name === 'avg') return AVERAGE
+  if (NEIGHBOURS.has(name)) return firstType(parameters.slice(0, 1), names)
   if (name === 'sum') {
     const type = firstType(parameters, names)
     return type && ['integer', 'bigint', 'float', 'decimal'].includes(type.kind) ? type : undefined

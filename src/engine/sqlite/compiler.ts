@@ -1,5 +1,10 @@
 import {
+  FunctionNode,
+  ParensNode,
   ValueNode,
+  type AggregateFunctionNode,
+  type BinaryOperationNode,
+  type SelectionNode,
   type OperationNode,
   type OrActionNode,
   type RootOperationNode,
@@ -8,6 +13,8 @@ import {
 import { InvalidArgumentError } from '../../errors.js'
 import { quote, type Column } from '../../schema/model.js'
 import { Compiler } from '../compiler/compiler.js'
+import { scaleOf } from '../compiler/scale.js'
+import { ARITHMETIC, operatorOf, typeOf } from '../compiler/type-of.js'
 import { translateDdl } from './ddl.js'
 import { toGlob } from './functions.js'
 
@@ -46,6 +53,47 @@ export class SqliteCompiler extends Compiler {
     // PostgreSQL rounds what an expression gives to the column's type.
     if (column.kind === 'integer') return `cast(round(${sql}) as integer)`
     return column.kind === 'decimal' && column.scale ? `round(${sql}, ${column.scale})` : sql
+  }
+
+  protected override visitBinaryOperation(node: BinaryOperationNode): void {
+    const parent = this.parentNode as Partial<BinaryOperationNode> | undefined
+    const inChain = parent?.operator && ARITHMETIC.has(operatorOf(parent as BinaryOperationNode))
+    if (inChain || !ARITHMETIC.has(operatorOf(node))) super.visitBinaryOperation(node)
+    else this.#exactly(node, () => super.visitBinaryOperation(node))
+  }
+
+  protected override visitAggregateFunction(node: AggregateFunctionNode): void {
+    if (node.func === 'sum') this.#exactly(node, () => super.visitAggregateFunction(node))
+    else super.visitAggregateFunction(node)
+  }
+
+  /** Decimals are computed as floats. Rounding to the places of the exact result makes 0.1 + 0.2 equal 0.3. */
+  #exactly(node: OperationNode, write: () => void): void {
+    const scale = typeOf(node, this.names)?.kind === 'decimal' ? scaleOf(node, this.names) : 0
+    if (scale > 0) this.append(`round(${this.capture(write)}, ${scale})`)
+    else write()
+  }
+
+  /** `max` and `min` stand in for `greatest` and `least`, but would not pass over a NULL. */
+  protected override visitFunction(node: FunctionNode): void {
+    const { func, arguments: given } = node
+    if (func !== 'greatest' && func !== 'least') return super.visitFunction(node)
+    if (given.length === 1) return this.visitNode(ParensNode.create(given[0]))
+    const present = given.map((_, i) =>
+      FunctionNode.create('coalesce', [...given.slice(i), ...given.slice(0, i)]),
+    )
+    super.visitFunction(FunctionNode.create(func === 'greatest' ? 'max' : 'min', present))
+  }
+
+  /** There is no `count(table.*)`, but a column that is never NULL counts the same rows. */
+  protected override visitSelection(node: SelectionNode): void {
+    const counted =
+      this.parentNode?.kind === 'AggregateFunctionNode' && node.selection.kind === 'ReferenceNode'
+    const [source] = (counted && this.names.starred(node.selection)) || []
+    const column = source?.table?.columns.find(({ nullable }) => !nullable)
+    if (source && !source.optional) this.append('*')
+    else if (column) this.append(`${source.sql}.${column.sql}`)
+    else super.visitSelection(node)
   }
 
   protected translateDdl(node: RootOperationNode): RootOperationNode {

@@ -129,7 +129,9 @@ export const sqliteSyntax: Syntax = {
     if (column.kind === 'boolean') return `(${sql} in (1, '1', 't', 'true'))`
     if (column.kind === 'date' && other?.kind === 'timestamp') return `(${sql} || ' 00:00:00')`
     const differ =
-      column.kind === 'timestamp' && (other?.kind === 'timestamp' || other?.kind === 'date') && other.stored !== column.stored
+      column.kind === 'timestamp' &&
+      (other?.kind === 'timestamp' || other?.kind === 'date') &&
+      other.stored !== column.stored
     return differ && column.stored !== undefined ? canonicalSql(column, sql) : subject(column, sql)
   },
   comparand,

@@ -1,0 +1,42 @@
+import {
+  ValueNode,
+  type AggregateFunctionNode,
+  type BinaryOperationNode,
+  type FunctionNode,
+  type OperationNode,
+  type ParensNode,
+} from 'kysely'
+import { formatDecimal } from '../values/decimal.js'
+import type { Namespace } from './namespace.js'
+import { CHOOSERS, operatorOf, typeOf } from './type-of.js'
+
+/** The most places after the point that the exact result of an expression has; NaN where there is no telling. */
+export function scaleOf(node: OperationNode, names: Namespace): number {
+  if (ValueNode.is(node)) return formatDecimal(String(node.value))?.replace(/^[^.]*\.?/, '').length ?? NaN
+  if (node.kind === 'ParensNode') return scaleOf((node as ParensNode).node, names)
+  if (node.kind === 'BinaryOperationNode') {
+    const { operands, operators } = chainOf(node)
+    if (!operators.every((operator) => operator === '+' || operator === '-' || operator === '*')) return NaN
+    const scales = operands.map((operand) => scaleOf(operand, names))
+    return operators.includes('*') ? scales.reduce((a, b) => a + b) : Math.max(...scales)
+  }
+  const { func = '', aggregated, arguments: given = aggregated } = node as Partial<FunctionNode & Aggregate>
+  if (given && (func === 'sum' || CHOOSERS.has(func)))
+    return Math.max(...given.map((it) => scaleOf(it, names)))
+  const type = typeOf(node, names)
+  if (type?.kind === 'integer' || type?.kind === 'bigint') return 0
+  return type?.kind === 'decimal' ? (type.scale ?? (type.precision === undefined ? NaN : 0)) : NaN
+}
+
+type Aggregate = Pick<AggregateFunctionNode, 'aggregated'>
+
+/** Kysely writes nested operations without parentheses, so they are one chain whatever their nesting. */
+function chainOf(node: OperationNode): { operands: OperationNode[]; operators: string[] } {
+  if (node.kind !== 'BinaryOperationNode') return { operands: [node], operators: [] }
+  const operation = node as BinaryOperationNode
+  const [left, right] = [chainOf(operation.leftOperand), chainOf(operation.rightOperand)]
+  return {
+    operands: [...left.operands, ...right.operands],
+    operators: [...left.operators, operatorOf(operation), ...right.operators],
+  }
+}
