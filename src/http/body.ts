@@ -22,18 +22,19 @@ export async function readJson(request: Request, maxBytes: number): Promise<unkn
 }
 
 /** Counts as it reads, since a body need not say its length. */
-async function readBytes({ headers, body }: Request, maxBytes: number): Promise<Buffer> {
-  const tooLarge = (): Refusal =>
-    new Refusal(413, 'CONTENT_TOO_LARGE', `A body takes ${spelled(maxBytes)} bytes at most.`)
-  if (Number(headers.get('content-length')) > maxBytes) throw tooLarge()
+async function readBytes(request: Request, maxBytes: number): Promise<Buffer> {
+  const tooLarge = (headers?: Record<string, string>): Refusal =>
+    new Refusal(413, 'CONTENT_TOO_LARGE', `A body takes ${spelled(maxBytes)} bytes at most.`, { headers })
+  if (Number(request.headers.get('content-length')) > maxBytes) throw tooLarge()
   // This throws if other code has read the body, which is the server's mistake.
-  const reader = body?.getReader()
+  const reader = request.body?.getReader()
   const chunks: Uint8Array[] = []
-  for (let length = 0; reader;) {
+  let length = 0
+  while (reader) {
     const { done, value } = await reader.read().catch(() => malformed('The body broke off.'))
     if (done) break
-    // The stream is not cancelled: some servers would drop the connection before the answer is out.
-    if ((length += value.length) > maxBytes) throw tooLarge()
+    // The unread rest blocks the connection. Cancelling it would have some servers hang up before they answer.
+    if ((length += value.length) > maxBytes) throw tooLarge({ connection: 'close' })
     chunks.push(value)
   }
   return Buffer.concat(chunks)

@@ -59,6 +59,9 @@ export interface ParseQueryOptions<DB, T extends keyof DB> {
 
 type VerbOf<Table> = Table extends View ? 'read' : Table extends AppendOnly ? 'create' | 'read' : Verb
 
-type AnyResource<DB, Options> = {
+/** The compiler checks the options once before it has read a store function, while `DB` is still unknown. */
+type AnyResource<DB, Options> = unknown extends DB ? object : KeyedResource<DB, Options>
+
+type KeyedResource<DB, Options> = {
   [T in keyof DB]: Facts<DB, T> extends { key: readonly [unknown] } ? ResourceOptions<DB, T, Options> : never
 }[keyof DB]
