@@ -23,13 +23,13 @@ const definition = {
     person: {
       columns: {
         age: { kind: "integer", nullable: true },
-        created_at: { kind: "timestamp", hasDefault: true },
+        created_at: { kind: "timestamp", hasDefault: true, defaultFrom: "now" },
         first_name: { kind: "text", length: 100 },
         id: { kind: "integer", hasDefault: true, auto: true },
         last_name: { kind: "text", length: 100 },
-        smokes: { kind: "boolean", hasDefault: true },
-        updated_at: { kind: "timestamp", hasDefault: true },
-        version: { kind: "integer", hasDefault: true },
+        smokes: { kind: "boolean", hasDefault: true, default: false },
+        updated_at: { kind: "timestamp", hasDefault: true, defaultFrom: "now" },
+        version: { kind: "integer", hasDefault: true, default: 0 },
       },
       key: ["id"],
       version: "version",

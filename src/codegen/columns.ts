@@ -1,6 +1,7 @@
 import { type CatalogueColumn, type CatalogueTable, qualifiedName } from '../engine/catalogue/description.js'
 import { InvalidArgumentError } from '../errors.js'
 import type { ColumnConfig, Config, TableConfig } from './config.js'
+import { modelDefault } from './defaults.js'
 import { type ColumnModel, compact, type Warn } from './model.js'
 import { assertDistinct, byCodePoint, camelCase, own, quote, suggest } from './names.js'
 
@@ -73,15 +74,25 @@ function modelColumn(
   // SQLite does not know the type of a view's computed column, and both engines must write the same file.
   const loose = given.kind === 'boolean' && (type.kind !== 'boolean' || inView)
   const stored = loose ? 'mixed' : kind === 'timestamp' ? (given.stored ?? type.stored) : undefined
+  const valueType = { kind, array: type.array, values, length, precision, scale, stored }
   return {
     field,
     name,
     comment: column.comment,
     customType: given.type,
-    schema: compact({
-      name: name === field ? undefined : name,
-      ...{ kind, array: type.array, values, length, precision, scale, stored },
-      ...{ nullable, hasDefault, auto, readOnly },
-    }),
+    schema: {
+      ...compact({
+        name: name === field ? undefined : name,
+        ...valueType,
+        // For `check`, which needs no telling of the two commonest cases, and trusts the kinds of a view.
+        configured: !inView && !loose && kind !== type.kind && !(kind === 'bigint' && type.kind === 'integer'),
+        nullable,
+        hasDefault,
+        auto,
+        readOnly,
+      }),
+      // Not compacted, as a default may be false.
+      ...modelDefault(column.default, valueType),
+    },
   }
 }

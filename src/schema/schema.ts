@@ -34,12 +34,21 @@ export interface ValueType {
   readonly stored?: Spelling
 }
 
+/** A constant. Numbers and booleans are themselves, bytes are hex digits, and other kinds are their text. */
+export type Literal = string | number | boolean | null | readonly Literal[]
+
 export interface ColumnSchema extends ValueType {
   /** The database's name for the column, where it is not the field's. */
   readonly name?: string
+  /** The config gave the kind, and the declared type stands for another. */
+  readonly configured?: boolean
   readonly nullable?: boolean
   /** The database fills it in when a new row leaves it out. */
   readonly hasDefault?: boolean
+  /** That default, where it is a constant. */
+  readonly default?: Literal
+  /** That default, where it is the present or a random UUID. */
+  readonly defaultFrom?: 'now' | 'uuid'
   /** Auto-numbered: a serial, an identity or SQLite's row id. */
   readonly auto?: boolean
   /** `GeneratedAlways`: a computed column, or an identity that takes no value. */
@@ -63,6 +72,8 @@ export interface TableSchema {
   readonly view?: boolean
   readonly columns: { readonly [field: string]: ColumnSchema }
   readonly key?: readonly string[]
+  /** The config gave the key, and no constraint keeps it unique. */
+  readonly keyConfigured?: boolean
   /** Unique keys other than `key`. */
   readonly unique?: readonly (readonly string[])[]
   readonly relations?: { readonly [name: string]: RelationSchema }

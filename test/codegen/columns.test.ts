@@ -154,7 +154,7 @@ describe('the catalogue of PostgreSQL', () => {
     expect(tables).to.have.keys('t', 'parted')
     expect(tables.t.columns).to.deep.include({
       mood: { kind: 'text', values: ['sad', 'fine'], nullable: true },
-      code: { kind: 'text', length: 4, hasDefault: true },
+      code: { kind: 'text', length: 4, hasDefault: true, default: 'none' },
       prices: { kind: 'decimal', array: true, precision: 5, scale: 2, nullable: true },
     })
     expect(text).to.contain('moods: ("sad" | "fine")[] | null;')

@@ -26,16 +26,23 @@ describe('one migration, on both engines', () => {
     const { tables } = await generateFile({ url: urls[0], int8: 'bigint' })
     expect(tables.account.columns).to.eql({
       id: { kind: 'integer', hasDefault: true, auto: true },
-      token: { kind: 'uuid', hasDefault: true },
+      token: { kind: 'uuid', hasDefault: true, defaultFrom: 'uuid' },
       email: { kind: 'text', length: 80 },
-      status: { kind: 'text', values: ['new', "it's old"], length: 10, nullable: true, hasDefault: true },
-      active: { kind: 'boolean', hasDefault: true },
-      settings: { kind: 'json', nullable: true, hasDefault: true },
-      photo: { kind: 'bytes', nullable: true, hasDefault: true },
-      balance: { kind: 'decimal', precision: 10, scale: 2, hasDefault: true },
-      created_at: { kind: 'timestamp', hasDefault: true },
-      local_at: { kind: 'timestamp', nullable: true, hasDefault: true },
-      opens_at: { kind: 'timestamp', nullable: true, hasDefault: true },
+      status: {
+        kind: 'text',
+        values: ['new', "it's old"],
+        length: 10,
+        nullable: true,
+        hasDefault: true,
+        default: 'new',
+      },
+      active: { kind: 'boolean', hasDefault: true, default: true },
+      settings: { kind: 'json', nullable: true, hasDefault: true, default: '{"a":[1]}' },
+      photo: { kind: 'bytes', nullable: true, hasDefault: true, default: '01ff' },
+      balance: { kind: 'decimal', precision: 10, scale: 2, hasDefault: true, default: '2.3' },
+      created_at: { kind: 'timestamp', hasDefault: true, defaultFrom: 'now' },
+      local_at: { kind: 'timestamp', nullable: true, hasDefault: true, defaultFrom: 'now' },
+      opens_at: { kind: 'timestamp', nullable: true, hasDefault: true, default: '2026-01-31 10:00:00.500' },
       note: { kind: 'text', length: 5, nullable: true },
     })
     expect(tables.entry.columns).to.deep.include({

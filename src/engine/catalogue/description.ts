@@ -1,4 +1,5 @@
 import type { Kind, ValueType } from '../../schema/schema.js'
+import type { Default } from './default.js'
 
 /** What a database says about itself, the same way for every engine, in the database's own names. */
 export interface Catalogue {
@@ -43,6 +44,7 @@ export interface CatalogueColumn {
   readonly int8: boolean
   readonly nullable: boolean
   readonly hasDefault: boolean
+  readonly default?: Default
   readonly auto: boolean
   readonly readOnly: boolean
 }

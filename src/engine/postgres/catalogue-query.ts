@@ -16,7 +16,7 @@ export interface TypeRow {
   readonly base: string | null
   readonly modifier: number
   readonly notNull: boolean
-  readonly hasDefault: boolean
+  readonly default: string | null
 }
 
 export interface RelationRow {
@@ -71,7 +71,7 @@ select json_build_object(
       'base', nullif(t.typbasetype, 0),
       'modifier', t.typtypmod,
       'notNull', t.typnotnull,
-      'hasDefault', t.typdefault is not null))
+      'default', t.typdefault))
     from pg_type t),
   'relations', (
     select json_agg(json_build_object(

@@ -11,6 +11,7 @@ import {
 } from '../catalogue/description.js'
 import { allowedValues, type EnumCheck, parseEnumCheck } from '../catalogue/enum-check.js'
 import { tokenize } from '../catalogue/tokens.js'
+import { readDefault } from './catalogue-default.js'
 import {
   CATALOGUE_QUERY,
   type ColumnRow,
@@ -67,7 +68,7 @@ function nameOf({ schema, name }: TableName, { defaultSchema }: Snapshot): Table
   return schema === defaultSchema ? { name } : { schema, name }
 }
 
-function describeTable(row: RelationRow, snapshot: Snapshot): CatalogueTable {
+export function describeTable(row: RelationRow, snapshot: Snapshot): CatalogueTable {
   const checks = (row.checks ?? []).flatMap((check) => parseEnumCheck(tokenize(check, 'arrays')) ?? [])
   const indexes = row.indexes ?? []
   return {
@@ -111,8 +112,9 @@ function describeColumn(
     (kind === 'text' ? allowedValues(checks.filter((it) => it.column === row.name)) : undefined)
   const serial = kind === 'integer' && /^nextval\('.*'::regclass\)$/s.test(row.default ?? '')
   const auto = !view && (row.identity !== '' || serial)
+  const fallback = view || row.generated ? null : (row.default ?? types[row.type].default)
   // A default of NULL is none, and PostgreSQL itself drops most of them.
-  const hasDefault = row.default === null ? types[row.type].hasDefault : !/^NULL::[^']*$/.test(row.default)
+  const hasDefault = fallback !== null && !/^NULL::[^']*$/.test(fallback)
   return {
     name: row.name,
     comment: row.comment ?? undefined,
@@ -121,7 +123,8 @@ function describeColumn(
     unrecognized: kind === undefined,
     int8: type.builtIn && type.name === 'int8',
     nullable: view || !notNull,
-    hasDefault: auto || (hasDefault && !view && !row.generated),
+    hasDefault: auto || hasDefault,
+    default: hasDefault && !auto ? readDefault(fallback, { kind: kind ?? 'text', array }) : undefined,
     auto,
     readOnly: row.generated || row.identity === 'a',
   }

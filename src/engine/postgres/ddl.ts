@@ -32,8 +32,9 @@ function translateColumn(column: ColumnDefinitionNode): ColumnDefinitionNode {
       : (column.generated ?? { kind: 'GeneratedNode' as const, byDefault: true, identity: true })
     column = { ...column, autoIncrement: false, generated }
   }
+  if (!ZONELESS.has(name) || !defaultsToNow(column)) return column
   // A bare now() would fill these in the session's time zone, and they are read as UTC.
-  return ZONELESS.has(name) && defaultsToNow(column)
-    ? withDefault(column, "(now() at time zone 'utc')")
-    : column
+  const now = "(now() at time zone 'utc')"
+  const midnight = name === 'timestamp' && /current_date/i.test(textOf(column.defaultTo!))
+  return withDefault(column, midnight ? `(${now}::date)` : now)
 }

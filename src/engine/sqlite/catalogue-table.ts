@@ -1,5 +1,6 @@
 import type { CatalogueColumn, CatalogueTable, ForeignKey } from '../catalogue/description.js'
 import { allowedValues } from '../catalogue/enum-check.js'
+import { readDefault } from './catalogue-default.js'
 import type { ColumnRow, ForeignKeyRow, RawTable } from './catalogue-rows.js'
 import { foldName, readTextFacts } from './catalogue-text.js'
 import { typeOfDeclared } from './catalogue-type.js'
@@ -37,6 +38,7 @@ export function describeTable(table: RawTable, tables: ReadonlyMap<string, RawTa
       int8: column.int8 || (auto && identity?.int8 === true),
       nullable: !row.notnull && !auto,
       hasDefault: auto || (row.dflt_value !== null && !/^null$/i.test(row.dflt_value)),
+      default: auto || row.dflt_value === null ? undefined : readDefault(row.dflt_value),
       auto,
       readOnly: row.hidden > 1 || (auto && identity?.always === true),
     }

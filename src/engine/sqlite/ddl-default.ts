@@ -3,9 +3,9 @@ import { defaultsToNow, textOf, withDefault } from '../ddl/fragments.js'
 import { refuse } from './ddl-refusal.js'
 
 // Defaults are plain SQL, with no function of ours, so that any program can insert into the table.
-const NOW = "(replace(strftime('%Y-%m-%d %H:%M:%f', 'now'), '.000', ''))"
-const TIME_NOW = "(rtrim(rtrim(strftime('%H:%M:%f', 'now'), '0'), '.'))"
-const UUID =
+export const NOW = "(replace(strftime('%Y-%m-%d %H:%M:%f', 'now'), '.000', ''))"
+export const TIME_NOW = "(rtrim(rtrim(strftime('%H:%M:%f', 'now'), '0'), '.'))"
+export const UUID =
   "(lower(hex(randomblob(4)) || '-' || hex(randomblob(2)) || '-4' || substr(hex(randomblob(2)), 2) || '-' || " +
   "substr('89ab', 1 + (random() & 3), 1) || substr(hex(randomblob(2)), 2) || '-' || hex(randomblob(6))))"
 
