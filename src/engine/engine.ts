@@ -28,6 +28,8 @@ export class Engine {
   #held = 0
   #closing?: Promise<void>
   #onIdle?: () => void
+  /** The engines that close together, in this order. */
+  #group: readonly Engine[] = [this]
 
   constructor(model: Model, platform: Platform) {
     this.model = model
@@ -145,14 +147,27 @@ export class Engine {
     if (--this.#held === 0) this.#onIdle?.()
   }
 
+  /** Closing either then closes both: the other last, as a transaction under way here may still call on it. */
+  closeWith(other: Engine): void {
+    this.#group = other.#group = [this, other]
+  }
+
   /** Refuses new calls, and lets those under way finish. */
   async close(): Promise<void> {
+    for (const engine of this.#group) engine.#requireOutside()
+    for (const engine of this.#group) await engine.#end()
+  }
+
+  #requireOutside(): void {
     for (let inside = ambient.getStore()?.get(this); inside; inside = inside.parent) {
       if (inside.state !== 'open') continue
       throw new InvalidArgumentError(
         'The store cannot be closed inside its transaction. Close it afterwards.',
       )
     }
+  }
+
+  #end(): Promise<void> {
     this.#closing ??= new Promise<void>((resolve) => {
       if (this.#held === 0) resolve()
       else this.#onIdle = resolve

@@ -16,6 +16,8 @@ export interface SqliteOptions extends SqliteSettings {
   readonly source: string | SqliteDatabase
   readonly mustExist?: boolean
   readonly readOnly?: boolean
+  /** Fills a database that the driver has opened, before any call uses it. */
+  readonly furnish?: (database: SqliteDatabase) => void
 }
 
 /** Stores that were handed the same database take turns on it, and the last to close restores it. */
@@ -95,6 +97,7 @@ export class SqliteDriver implements Driver {
         if (isNew && !readOnly) database.pragma('journal_mode = wal')
         prepare(database)
       })
+      this.#options.furnish?.(database)
       return database
     } catch (error) {
       database.close()

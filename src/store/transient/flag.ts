@@ -1,0 +1,16 @@
+import { isRecord } from '../../engine/options.js'
+import { sortOf } from '../../engine/values/misfit.js'
+import { InvalidArgumentError } from '../../errors.js'
+import { fieldOf } from '../../selection/target.js'
+
+export const FLAG = '$transient'
+
+/** Nothing for a bare key, `ALL`, a query, or an entity that does not say. */
+export function flagOf(given: unknown): boolean | undefined {
+  const flag = typeof given === 'object' && isRecord(given) ? fieldOf(given, FLAG) : undefined
+  if (flag === undefined || typeof flag === 'boolean') return flag
+  // Taking 'true' or 1 for no would store what was meant to stay in memory.
+  throw new InvalidArgumentError(`\`${FLAG}\` was given ${sortOf(flag)}. It takes true or false.`, {
+    columns: [FLAG],
+  })
+}

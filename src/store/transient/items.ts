@@ -1,0 +1,67 @@
+import type { Engine } from '../../engine/engine.js'
+import { memo } from '../../engine/memo.js'
+import { openMemory } from '../../engine/sqlite/memory.js'
+import { Model, type Table } from '../../schema/model.js'
+import type { Sight } from '../../selection/sight.js'
+import type { Context } from '../context.js'
+import type { BeforeHook, Lifecycle, Lifecycles } from '../lifecycle.js'
+import { defaultOf } from './defaults.js'
+import { FLAG } from './flag.js'
+import { checkKeepsItems, schemaOfItems } from './schema.js'
+import { scopeOfItems } from './scopes.js'
+
+/** Where a store and all derived from it keep their transient items: a second engine, in memory. */
+export interface Items {
+  readonly engine: Engine
+  readonly lifecycles: Lifecycles
+  readonly sightOf: (sight: Sight) => Sight
+}
+
+/** Nothing unless one of the `configured` tables keeps items. */
+export function openItems(
+  stored: Engine,
+  lifecycles: Lifecycles,
+  configured: readonly string[],
+  busyTimeout?: number,
+): Items | undefined {
+  const keeping = configured
+    .map((id) => stored.model.table(id))
+    .filter((table) => lifecycles(table).transient)
+  if (keeping.length === 0) return undefined
+  keeping.forEach(checkKeepsItems)
+  const model = new Model(schemaOfItems(stored.model, (table) => keeping.includes(table)))
+  const engine = openMemory(model, defaultOf, busyTimeout)
+  stored.closeWith(engine)
+  return {
+    engine,
+    lifecycles: memo((table: Table) => flagged(lifecycles(stored.model.table(table.id)))),
+    sightOf: memo(({ scopes, deleted }: Sight) => {
+      const translated = Array.from(scopes, ([{ id }, conditions]) => {
+        const table = model.table(id)
+        return [table, conditions.map((scope) => scopeOfItems(table, scope))] as const
+      })
+      return { scopes: new Map(translated), deleted }
+    }),
+  }
+}
+
+/** Results and hooks see the flag, and no column holds it. */
+function flagged(lifecycle: Lifecycle): Lifecycle {
+  const showing = (hook?: BeforeHook): BeforeHook | undefined =>
+    hook && ((values, store) => hook({ ...values, [FLAG]: true }, store))
+  return {
+    ...lifecycle,
+    beforeCreate: showing(lifecycle.beforeCreate),
+    beforeUpdate: showing(lifecycle.beforeUpdate),
+    computed: new Map([[FLAG, () => true], ...lifecycle.computed]),
+  }
+}
+
+export const isOverItems = ({ engine, items }: Context): boolean => engine === items?.engine
+
+/** The same store over its items, and outside its transaction. */
+export function overItems(context: Context): Context {
+  if (isOverItems(context)) return context
+  const { engine, lifecycles, sightOf } = context.items!
+  return { ...context, engine, lifecycles, sight: sightOf(context.sight), bound: undefined, actor: undefined }
+}
