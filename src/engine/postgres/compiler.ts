@@ -31,8 +31,8 @@ const SELECTED_AS: Partial<Record<Kind, string>> = {
 export class PostgresCompiler extends Compiler {
   pattern(left: OperationNode, right: OperationNode, ignoreCase: boolean, negated: boolean): string {
     const type = typeOf(left, this.names)
-    const subject =
-      type && (type.values || type.kind !== 'text') ? `(${this.text(left)})::text` : this.text(left)
+    // The kind `text` covers types that have no `like`, such as inet. For real text the cast costs nothing.
+    const subject = type ? `(${this.text(left)})::text` : this.text(left)
     const given = ValueNode.is(right) && typeof right.value === 'string' ? right.value : undefined
     if (given !== undefined) checkPattern(this.looseParameter(given) as string)
     // Whether `ilike` folds letters beyond ASCII depends on the database's locale.
