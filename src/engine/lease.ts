@@ -1,3 +1,4 @@
+import { nextTick } from 'node:process'
 import type { CompiledQuery, DatabaseConnection, QueryResult, TransactionSettings } from 'kysely'
 import { InvalidArgumentError } from '../errors.js'
 import { quote } from '../schema/model.js'
@@ -19,6 +20,8 @@ export class Lease implements DatabaseConnection {
   #unsure = false
   /** The connection was taken for the open transaction, so it holds no state of the caller's. */
   #forTransaction = false
+  #ending?: Transaction
+  #released = false
   /** Kysely's transaction, then its savepoints. */
   readonly #stack: { readonly name?: string; readonly transaction: Transaction }[] = []
 
@@ -29,11 +32,16 @@ export class Lease implements DatabaseConnection {
   }
 
   get transaction(): Transaction | undefined {
-    return this.#stack.at(-1)?.transaction
+    return this.#stack.at(-1)?.transaction ?? this.#ending
   }
 
   /** The transaction to join, or else the connection to use. */
   async #place(): Promise<Transaction | Connection> {
+    if (this.#released) {
+      throw new InvalidArgumentError(
+        'The statement came after its transaction or connection ended. Await it inside.',
+      )
+    }
     return (
       this.transaction ??
       this.#connection ??
@@ -66,7 +74,7 @@ export class Lease implements DatabaseConnection {
   async *streamQuery<R>(query: CompiledQuery, chunkSize = 100): AsyncIterableIterator<QueryResult<R>> {
     const held = this.#connection !== undefined || this.transaction !== undefined
     const { rows } = await this.executeQuery<R>(query)
-    if (!held) await this.release()
+    if (!held) this.#letGo()
     const size = Math.max(1, chunkSize)
     for (let start = 0; start < rows.length; start += size) yield { rows: rows.slice(start, start + size) }
   }
@@ -93,6 +101,17 @@ export class Lease implements DatabaseConnection {
       throw error
     }
     this.#stack.push({ name, transaction })
+  }
+
+  /** Early releases of Kysely 0.28 go on to send the statements they had queued, which must not run on their own. */
+  async end(how: 'commit' | 'rollback'): Promise<void> {
+    this.#ending = this.#stack[0]?.transaction
+    try {
+      await this[how]()
+    } finally {
+      await new Promise((resolve) => nextTick(resolve))
+      this.#ending = undefined
+    }
   }
 
   async commit(depth = 0): Promise<void> {
@@ -131,6 +150,7 @@ export class Lease implements DatabaseConnection {
   }
 
   async release(): Promise<void> {
+    this.#released = true
     await this.rollback()
     this.#letGo()
   }
