@@ -90,8 +90,12 @@ export function recordSql(
     .filter((name) => !key.includes(name))
     .map((name) => `${quote(name)} = excluded.${quote(name)}`)
   const [was, is] = [`${quote(entries.name)}.${OPERATION}`, `excluded.${OPERATION}`]
+  const prior =
+    `(select prior.${OPERATION} from ${sqlOf(entries)} prior where ${sameKey(key, 'prior', 'excluded')} ` +
+    `and prior.${REVISION} < excluded.${REVISION} order by prior.${REVISION} desc limit 1)`
+  const wasNew = `${was} = 'create' and coalesce(${prior}, 'destroy') = 'destroy'`
   const merged =
-    `case when ${is} = 'destroy' then case when ${was} = 'create' then 'void' else 'destroy' end ` +
+    `case when ${is} = 'destroy' then case when ${wasNew} then 'void' else 'destroy' end ` +
     `when ${was} = 'create' or (${was} = 'update' and ${is} = 'create') then 'create' else 'update' end`
   return (
     `insert into ${sqlOf(entries)} (${listOf(columns)}, ${REVISION}, ${OPERATION}) ${rows} ` +

@@ -95,32 +95,39 @@ function recording(table: Described): string {
     `lateral (select * from ${sqlOf(table)} ${now} where ${sameKey(key, now, row)} limit 1) ${now}`
   const lacks = (row: string): string => `${row}.${quote(key[0])} is null`
 
-  const stay = (operation: string, from: string, where = 'true'): string =>
+  const stay = (operation: string, from: string): string =>
     recordSql(
       table,
       columns,
-      `select ${listOf(columns, now)}, ${revision}, ${operation} from ${from}, ${current(is)} where ${where}`,
+      `select ${listOf(columns, now)}, ${revision}, '${operation}' from ${from}, ${current(is)}`,
     )
   const go = (from: string): string => {
     const rows = `select ${listOf(columns, was)}, ${revision}, 'destroy' from ${from} left join ${current(was)} on true where ${lacks(now)}`
     return `with recorded as (${recordSql(table, columns, rows)} returning ctid, ${OPERATION})
       select array_agg(ctid) into kysely_store_void from recorded where ${OPERATION} = 'void'`
   }
+  // Cascades may pass a row through several keys and values in one statement, so only the balance of a key tells.
+  const moved = (balance: string): string =>
+    `(select ${listOf(key)} from (select ${listOf(key, is)}, 1 as kysely_store_sign from ${newRows} ` +
+    `union all select ${listOf(key, was)}, -1 from ${oldRows}) moves group by ${listOf(key)} having sum(kysely_store_sign) ${balance})`
+  const changed =
+    `(select distinct ${listOf(key, is)} from ${newRows} join ${oldRows} on ${sameKey(key, was, is)} ` +
+    `where not record_image_eq(${was}, ${is})) ${is}`
+  const left = `(select distinct on (${listOf(key, was)}) * from ${oldRows} where (${listOf(key, was)}) in ${moved('< 0')}) ${was}`
   return `
   declare
     kysely_store_void tid[];
   begin
     if tg_op = 'INSERT' then
-      ${stay("'create'", newRows)};
+      ${stay('create', newRows)};
     elsif tg_op = 'DELETE' then
       ${go(oldRows)};
     else
-      ${stay(
-        `case when ${lacks(was)} then 'create' else 'update' end`,
-        `(${newRows} left join ${oldRows} on ${sameKey(key, was, is)})`,
-        `${lacks(was)} or not record_image_eq(${was}, ${is})`,
-      )};
-      ${go(`(select * from ${oldRows} where not exists (select from ${newRows} where ${sameKey(key, was, is)}) offset 0) ${was}`)};
+      if exists ${moved('<> 0')} then
+        ${stay('create', `${moved('> 0')} ${is}`)};
+        ${go(left)};
+      end if;
+      ${stay('update', changed)};
     end if;
     if kysely_store_void is not null then
       delete from ${entries} where ctid = any (kysely_store_void);
