@@ -89,6 +89,27 @@ onBothEngines('awkward names', (engine) => {
     })
   }
 
+  it('stay data in store.db', async () => {
+    for (const name of ['two words', 'a.b', 'say "hi"', 'order', 'constructor', '__proto__', '?']) {
+      const row = { [name]: 8, [`${name}2`]: 'db', parent_id: null }
+      const { db: kysely } = db.store
+      expect(await kysely.insertInto(name).values(row).returningAll().execute(), name).to.eql([row])
+      const select = kysely.selectFrom(name).select(name).where(name, '=', 8)
+      expect(await select.orderBy((eb) => eb.ref(name)).execute(), name).to.eql([{ [name]: 8 }])
+      const update = kysely
+        .updateTable(name)
+        .set({ [name]: 7 })
+        .where(name, '=', 8)
+      expect(await update.returning(name).execute(), name).to.eql([{ [name]: 7 }])
+      await kysely.deleteFrom(name).where(name, '=', 7).execute()
+    }
+    const awkward = sql.id('this as that')
+    await db.store.create('this as that', { 'this as that': 8 })
+    const raw = db.store.db.selectFrom(awkward.as('t')).select(awkward.as('it')).where(awkward, '=', 8)
+    expect(await raw.execute()).to.eql([{ it: 8 }])
+    await db.store.destroy('this as that', 8)
+  })
+
   it('stay data where the process may not compile code', async () => {
     const program = `
       import { createStore } from ${JSON.stringify(new URL('../../src/index.ts', import.meta.url))}
