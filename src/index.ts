@@ -28,6 +28,7 @@ export type { Key } from './store/types/key.js'
 export type {
   PageOptions,
   ReadOptions,
+  RevisionsOptions,
   SaveOptions,
   ScrollOptions,
   StreamOptions,

@@ -22,9 +22,9 @@ export interface CreateStore {
    *   tables: { person: { computed: { full_name: (row) => `${row.first_name} ${row.last_name}` } } },
    * })
    */
-  <DB, Functions = unknown>(
-    options: StoreOptions<DB> & Computing<DB, Functions>,
-  ): Store<DB, Computed<Functions>>
+  <DB, Functions = unknown, const Settings = unknown>(
+    options: StoreOptions<DB> & Computing<DB, Functions> & Keeping<Settings>,
+  ): Store<DB, Computed<Functions> & Kept<Settings>>
 }
 
 /**
@@ -38,7 +38,7 @@ export interface StoreOptions<DB> extends ConnectionOptions {
   readonly schema: Schema<DB>
   /** What `read(table, [])` returns: every row, which is the default, or none. */
   readonly emptyRead?: 'all' | 'none'
-  /** Validation, computed fields and hooks, by table. */
+  /** Validation, computed fields, hooks and transient items, by table. */
   readonly tables?: Tables<DB>
 }
 
@@ -76,10 +76,12 @@ export interface TableOptions<DB, T extends keyof DB> {
   readonly afterUpdate?: (rows: Row<DB, T>[], store: HookStore<DB>) => unknown
   /** Gets the rows that a call destroyed, once, inside its transaction. */
   readonly afterDestroy?: (rows: Row<DB, T>[], store: HookStore<DB>) => unknown
+  /** Lets an entity with `$transient: true` live in the store's memory, and never reach the database. */
+  readonly transient?: boolean
 }
 
-/** The call may come from a scoped store, which has no `db`. */
-type HookStore<DB> = Omit<Store<DB>, 'db'>
+/** The call may come from a scoped store, which lacks these. */
+type HookStore<DB> = Omit<Store<DB>, 'db' | 'revisions' | 'undo'>
 
 /** Notes each table's `computed` in `Functions`. `StoreOptions` does the checking. */
 interface Computing<DB, Functions> {
@@ -102,6 +104,26 @@ type Computers<Functions> = {
       ? never
       : T
 }[keyof Functions]
+
+/** Notes each table's options in `Settings`, and asks nothing of them. */
+type Keeping<Settings> = [Settings] extends [unknown]
+  ? unknown
+  : {
+      readonly tables?: { readonly [T in keyof Settings]: { [Name in keyof Settings[T]]: Settings[T][Name] } }
+    }
+
+type Kept<Settings> = [Keepers<Settings>] extends [never]
+  ? unknown
+  : { [T in Keepers<Settings>]: { $transient?: true } }
+
+/** The tables that are given `transient`, unless as `false`. */
+type Keepers<Settings> = {
+  [T in keyof Settings]-?: Settings[T] extends { transient: infer Given }
+    ? true extends Given
+      ? T
+      : never
+    : never
+}[keyof Settings]
 
 type Results<Fields> = Fields extends unknown
   ? { -readonly [Field in keyof Fields]: Fields[Field] extends (row: never) => infer Value ? Value : never }

@@ -4,6 +4,7 @@ import type { Facts, Keyed } from './facts.js'
 import type { Flat, Noting, WhileGeneric } from './inference.js'
 import type { OneOrMany } from './result.js'
 import type { Input, Row, WithKey } from './row.js'
+import type { KeyOrItem } from './transient.js'
 
 /**
  * Names one row of table `T`: the value of a one-column key, or an object that has the key columns. A row serves
@@ -23,12 +24,15 @@ export type Id<DB, T extends keyof DB> =
       : Flat<Pick<Row<DB, T>, Column>>
     : never
 
-export type Target<DB, T extends keyof DB> = Key<DB, T> | readonly Key<DB, T>[] | typeof ALL
+export type Target<DB, T extends keyof DB, Options> =
+  KeyOrItem<DB, T, Options> | readonly KeyOrItem<DB, T, Options>[] | typeof ALL
 
 /** A target or `Also`. An argument that can only be meant as one key is held against `Key` alone, for a plain error. */
-export type Targeting<Given, DB, T extends keyof DB, Also = never> = Noting<
+export type Targeting<Given, DB, T extends keyof DB, Options, Also = never> = Noting<
   Given,
-  unknown extends Given ? Target<DB, T> | Also : OneOrMany<Given, Key<DB, T>, Target<DB, T> | Also>
+  unknown extends Given
+    ? Target<DB, T, Options> | Also
+    : OneOrMany<Given, KeyOrItem<DB, T, Options>, Target<DB, T, Options> | Also>
 >
 
 type KnownKey<DB, T extends keyof DB> =

@@ -2,13 +2,14 @@ import type { IsolationLevel } from 'kysely'
 import type { Related, Relations } from './facts.js'
 import type { Query } from './query.js'
 import type { Extras } from './result.js'
+import type { Flag } from './transient.js'
 
 /** Which rows to read, and what of them. */
 export interface SelectionOptions<DB, T extends keyof DB, Options = unknown> {
   /** Filters and orders the rows. */
   readonly query?: Query<DB, T> | undefined
   /** The only columns and computed fields to return. */
-  readonly select?: readonly (keyof DB[T] | keyof Extras<Options, T>)[] | undefined
+  readonly select?: readonly (keyof DB[T] | Exclude<keyof Extras<Options, T>, Flag>)[] | undefined
   /**
    * Relations to return with each row, up to 8 levels deep. A relation's `limit` is per parent.
    *
@@ -38,7 +39,7 @@ export interface ReadOptions<DB, T extends keyof DB, Options = unknown> extends 
   Options
 > {
   /** Keeps other writers off the rows until the transaction ends. It needs a transaction. */
-  readonly lock?: 'update' | undefined
+  readonly lock?: (Options extends { $past: true } ? 'the past cannot be locked' : 'update') | undefined
 }
 
 /**
@@ -119,12 +120,29 @@ export interface TransactionOptions {
 }
 
 /**
+ * The options of `revisions`.
+ *
+ * @example
+ * const latest: RevisionsOptions = { actor: 'user:7', limit: 10 }
+ */
+export interface RevisionsOptions {
+  /** Only this actor's; with `null`, only those that have none. */
+  readonly actor?: string | null | undefined
+  /** Only those from this revision or time on, itself included. */
+  readonly since?: number | Date | undefined
+  /** Only so many, counted from the newest. */
+  readonly limit?: number | undefined
+}
+
+/**
  * The options of `with`.
  *
  * @example
  * const bin: WithOptions = { deleted: 'only' }
  */
 export interface WithOptions {
+  /** Whom history names for the store's writes, or `null` for nobody. */
+  readonly actor?: string | null | undefined
   /** Sees soft-deleted rows beside the others, or alone, or not at all, as a new store does. */
   readonly deleted?: 'include' | 'only' | 'exclude' | undefined
 }

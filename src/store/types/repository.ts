@@ -1,3 +1,4 @@
+import type { Entry } from './history.js'
 import type { Extended, Noting, WhileGeneric } from './inference.js'
 import type { Id, Key, Target } from './key.js'
 import type { NeedsChangeable, NeedsDeletedAt, NeedsKey, NeedsTable } from './needs.js'
@@ -5,6 +6,7 @@ import type { PageOptions, ReadOptions, SaveOptions, ScrollOptions, StreamOption
 import type { Query } from './query.js'
 import type { OneOrMany, Page, Scrolled, Shaped, Whole } from './result.js'
 import type { Changes, Entity, GenericRow, NewRow, OneOrMore, Row, Saved } from './row.js'
+import type { Flagged, KeyOrItem } from './transient.js'
 import type { Verbs } from './verbs.js'
 
 // The overloads differ from the store's for two reasons.
@@ -25,15 +27,15 @@ import type { Verbs } from './verbs.js'
 export interface Repository<in out DB, in out T extends keyof DB, out Options = unknown> extends Verbs {
   create<Given>(
     this: NeedsTable<DB, T>,
-    entity: NewRow<DB, T> | GenericRow<DB, T>,
+    entity: Flagged<Options, T, NewRow<DB, T>> | GenericRow<DB, T>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
   create<Given>(
     this: NeedsTable<DB, T>,
-    entities: Noting<Given, OneOrMore<NewRow<DB, T> | GenericRow<DB, T>>>,
+    entities: Noting<Given, OneOrMore<Flagged<Options, T, NewRow<DB, T>> | GenericRow<DB, T>>>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
   create<Given>(
     this: NeedsTable<DB, T>,
-    entities: Noting<Given, OneOrMore<NewRow<DB, T> | GenericRow<DB, T>>>,
+    entities: Noting<Given, OneOrMore<Flagged<Options, T, NewRow<DB, T>> | GenericRow<DB, T>>>,
     query: Query<DB, T> | undefined,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options> | undefined, Whole<DB, T, Options>[]>>
 
@@ -41,84 +43,84 @@ export interface Repository<in out DB, in out T extends keyof DB, out Options = 
     none?: never,
   ): Promise<OneOrMany<Given, Shaped<DB, T, Options, Shape> | undefined, Shaped<DB, T, Options, Shape>[]>>
   read<Given, const Shape>(
-    key: Key<DB, T>,
+    key: KeyOrItem<DB, T, Options>,
     queryOrOptions?: Noting<Shape, Query<DB, T> | ReadOptions<DB, T, Options>>,
   ): Promise<OneOrMany<Given, Shaped<DB, T, Options, Shape> | undefined, Shaped<DB, T, Options, Shape>[]>>
   read<Given, const Shape>(
-    targetOrQuery: Noting<Given, Target<DB, T> | Query<DB, T>>,
+    targetOrQuery: Noting<Given, Target<DB, T, Options> | Query<DB, T>>,
     queryOrOptions?: Noting<Shape, Query<DB, T> | ReadOptions<DB, T, Options>>,
   ): Promise<OneOrMany<Given, Shaped<DB, T, Options, Shape> | undefined, Shaped<DB, T, Options, Shape>[]>>
 
   readOrThrow<Given, const Shape>(
     this: NeedsKey<DB, T>,
-    key: Key<DB, T>,
+    key: KeyOrItem<DB, T, Options>,
     queryOrOptions?: Noting<Shape, Query<DB, T> | ReadOptions<DB, T, Options>>,
   ): Promise<OneOrMany<Given, Shaped<DB, T, Options, Shape>, Shaped<DB, T, Options, Shape>[]>>
   readOrThrow<Given, const Shape>(
     this: NeedsKey<DB, T>,
-    target: Noting<Given, Target<DB, T>>,
+    target: Noting<Given, Target<DB, T, Options>>,
     queryOrOptions?: Noting<Shape, Query<DB, T> | ReadOptions<DB, T, Options>>,
   ): Promise<OneOrMany<Given, Shaped<DB, T, Options, Shape>, Shaped<DB, T, Options, Shape>[]>>
 
   update<Given>(
     this: NeedsChangeable<DB, T>,
-    entities: Noting<Given, OneOrMore<Entity<DB, T> | GenericRow<DB, T>>>,
+    entities: Noting<Given, OneOrMore<Flagged<Options, T, Entity<DB, T>> | GenericRow<DB, T>>>,
     query?: Query<DB, T>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
   update<Given>(
     this: NeedsChangeable<DB, T>,
-    key: Key<DB, T>,
+    key: KeyOrItem<DB, T, Options>,
     changes: Changes<DB, T>,
     query?: Query<DB, T>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
   update<Given>(
     this: NeedsChangeable<DB, T>,
-    target: Noting<Given, Target<DB, T>>,
+    target: Noting<Given, Target<DB, T, Options>>,
     changes: Changes<DB, T>,
     query?: Query<DB, T>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
 
   destroy<Given>(
     this: NeedsChangeable<DB, T>,
-    key: Key<DB, T>,
+    key: KeyOrItem<DB, T, Options>,
     query?: Query<DB, T>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
   destroy<Given>(
     this: NeedsChangeable<DB, T>,
-    target: Noting<Given, Target<DB, T>>,
+    target: Noting<Given, Target<DB, T, Options>>,
     query?: Query<DB, T>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
 
   save<Given>(
     this: NeedsChangeable<DB, T>,
-    entity: Savable<DB, T>,
+    entity: Savable<DB, T, Options>,
     options?: SaveOptions<DB, T>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
   save<Given>(
     this: NeedsChangeable<DB, T>,
-    entities: Noting<Given, OneOrMore<Savable<DB, T>>>,
+    entities: Noting<Given, OneOrMore<Savable<DB, T, Options>>>,
     options?: SaveOptions<DB, T>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
 
   restore<Given>(
     this: NeedsDeletedAt<DB, T>,
-    key: Key<DB, T>,
+    key: KeyOrItem<DB, T, Options>,
     query?: Query<DB, T>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
   restore<Given>(
     this: NeedsDeletedAt<DB, T>,
-    target: Noting<Given, Target<DB, T>>,
+    target: Noting<Given, Target<DB, T, Options>>,
     query?: Query<DB, T>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
 
   purge<Given>(
     this: NeedsChangeable<DB, T>,
-    key: Key<DB, T>,
+    key: KeyOrItem<DB, T, Options>,
     query?: Query<DB, T>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
   purge<Given>(
     this: NeedsChangeable<DB, T>,
-    target: Noting<Given, Target<DB, T>>,
+    target: Noting<Given, Target<DB, T, Options>>,
     query?: Query<DB, T>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
 
@@ -126,17 +128,17 @@ export interface Repository<in out DB, in out T extends keyof DB, out Options = 
 
   fetch<const Shape>(
     this: NeedsKey<DB, T>,
-    keys: readonly Key<DB, T>[],
+    keys: readonly KeyOrItem<DB, T, Options>[],
   ): Promise<Shaped<DB, T, Options, Shape>[]>
   fetch<const Shape>(
     this: NeedsKey<DB, T>,
-    keys: readonly Key<DB, T>[],
+    keys: readonly KeyOrItem<DB, T, Options>[],
     options: Noting<Shape, ReadOptions<DB, T, Options> | undefined>,
   ): Promise<Shaped<DB, T, Options, Shape>[]>
 
   count(query?: Query<DB, T>): Promise<number>
 
-  exists(keyOrQuery: Key<DB, T> | Query<DB, T>): Promise<boolean>
+  exists(keyOrQuery: KeyOrItem<DB, T, Options> | Query<DB, T>): Promise<boolean>
 
   page<const Shape>(
     options: Noting<Shape, PageOptions<DB, T, Options>>,
@@ -162,6 +164,19 @@ export interface Repository<in out DB, in out T extends keyof DB, out Options = 
     this: NeedsKey<DB, T>,
     options?: Noting<Shape, StreamOptions<DB, T, Options>>,
   ): AsyncIterableIterator<Shaped<DB, T, Options, Shape>>
+
+  history(this: NeedsKey<DB, T>, key: Key<DB, T>): Promise<Entry<Whole<DB, T, Options>>[]>
+
+  revert<Given>(
+    this: NeedsChangeable<DB, T>,
+    key: Key<DB, T>,
+    moment: number | Date,
+  ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
+  revert<Given>(
+    this: NeedsChangeable<DB, T>,
+    target: Noting<Given, Target<DB, T, unknown>>,
+    moment: number | Date,
+  ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
 
   /**
    * A repository with your own methods added, which replace those of the same name. This one stays as it is. An
@@ -196,4 +211,5 @@ export interface Repository<in out DB, in out T extends keyof DB, out Options = 
   ): Pick<Self, Name>
 }
 
-type Savable<DB, T extends keyof DB> = Saved<DB, T> | WhileGeneric<T, NewRow<DB, T> | Row<DB, T>>
+type Savable<DB, T extends keyof DB, Options> =
+  Flagged<Options, T, Saved<DB, T>> | WhileGeneric<T, NewRow<DB, T> | Row<DB, T>>

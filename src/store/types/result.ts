@@ -1,6 +1,7 @@
 import type { Facts, Related, Relations, SoftDeleted } from './facts.js'
 import type { Flat } from './inference.js'
 import type { Row } from './row.js'
+import type { Flag } from './transient.js'
 
 /**
  * One page of rows, with the total that it was cut from.
@@ -38,12 +39,12 @@ export type OneOrMany<Given, One, Many> = Given extends Several ? Many : One
 
 type Several = readonly unknown[] | symbol | ((q: never) => unknown) | { readonly isRawBuilder: true }
 
-/** A row with its computed fields. */
+/** A row with its computed fields, and the flag of a transient item. */
 export type Whole<DB, T extends keyof DB, Options> = [keyof Options] extends [never]
   ? Row<DB, T>
   : Row<DB, T> & Extras<Options, T>
 
-/** The computed fields of one table. */
+/** What `Options` adds to the rows of one table. */
 export type Extras<Options, T extends PropertyKey> = (Options & { [table: PropertyKey]: unknown })[T]
 
 /** A row as the options `Given` shape it. `Given` is `any` where a test's fake is compared with a method. */
@@ -67,7 +68,7 @@ type Option<Given, Name> = Given extends unknown
 type Selected<DB, T extends keyof DB, Options, Select> = Select extends readonly (infer Column)[]
   ? [number, keyof DB[T]] extends [Select['length'], Column]
     ? Partial<Whole<DB, T, Options>>
-    : Pick<Whole<DB, T, Options>, Column & keyof Whole<DB, T, Options>>
+    : Pick<Whole<DB, T, Options>, (Column | Flag) & keyof Whole<DB, T, Options>>
   : Whole<DB, T, Options>
 
 type Included<DB, T extends keyof DB, Options, Include> = Include extends object

@@ -1,11 +1,13 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import type { Kysely } from 'kysely'
 import type { ChangeableTableWithKey, TableThatIsNoView, TableWithDeletedAt, TableWithKey } from './facts.js'
+import type { Entry, Past, Revision } from './history.js'
 import type { Awaitable, Extended, Noting, Opaque } from './inference.js'
 import type { Id, Key, Targeting } from './key.js'
 import type {
   PageOptions,
   ReadOptions,
+  RevisionsOptions,
   SaveOptions,
   ScrollOptions,
   StreamOptions,
@@ -16,6 +18,7 @@ import type { Condition, Query } from './query.js'
 import type { Repository } from './repository.js'
 import type { OneOrMany, Page, Scrolled, Shaped, Whole } from './result.js'
 import type { Changes, Entity, NewRow, OneOrMore, Saved } from './row.js'
+import type { Flagged, KeyOrItem } from './transient.js'
 import type { Verbs } from './verbs.js'
 
 // Overloads differ in their number of arguments wherever they can. A wrong call then has one candidate, and its
@@ -25,8 +28,9 @@ import type { Verbs } from './verbs.js'
  * Creates, reads, updates and destroys the rows of every table of `DB`. It returns plain objects as the database
  * holds them, and never changes its arguments.
  *
- * `Options` is what the options of `createStore` add to rows: the computed fields, by table. A scoped store is an
- * `Omit<Store<DB>, 'db'>`, a type that every store fits.
+ * `Options` is what the options of `createStore` add to rows: by table, the computed fields, and `$transient?: true`
+ * where it keeps transient items. A scoped store is an `Omit<Store<DB>, 'db' | 'revisions' | 'undo'>`, a type that
+ * every store fits unless it comes from `asOf` or `transient`.
  *
  * @example
  * const countAdults = (store: Store<DB>) => store.count('person', (q) => q.where('age', '>=', 18))
@@ -35,64 +39,64 @@ import type { Verbs } from './verbs.js'
 export interface Store<in out DB, out Options = unknown> extends Verbs {
   create<T extends TableThatIsNoView<DB>, Given>(
     table: T,
-    entities: Noting<Given, OneOrMore<NewRow<DB, T>>>,
+    entities: Noting<Given, OneOrMore<Flagged<Options, T, NewRow<DB, T>>>>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
   create<T extends TableThatIsNoView<DB>, Given>(
     table: T,
-    entities: Noting<Given, OneOrMore<NewRow<DB, T>>>,
+    entities: Noting<Given, OneOrMore<Flagged<Options, T, NewRow<DB, T>>>>,
     query: Opaque<T, Query<DB, T>> | undefined,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options> | undefined, Whole<DB, T, Options>[]>>
 
   read<T extends keyof DB>(table: T): Promise<Whole<DB, T, Options>[]>
   read<T extends keyof DB, Given>(
     table: T,
-    targetOrQuery: Targeting<Given, DB, T, Query<DB, T>>,
+    targetOrQuery: Targeting<Given, DB, T, Options, Query<DB, T>>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options> | undefined, Whole<DB, T, Options>[]>>
   read<T extends keyof DB, Given, const Shape>(
     table: T,
-    target: Targeting<Given, DB, T>,
+    target: Targeting<Given, DB, T, Options>,
     queryOrOptions: Noting<Shape, Query<DB, T> | ReadOptions<DB, T, Options> | undefined>,
   ): Promise<OneOrMany<Given, Shaped<DB, T, Options, Shape> | undefined, Shaped<DB, T, Options, Shape>[]>>
 
   readOrThrow<T extends TableWithKey<DB>, Given, const Shape>(
     table: T,
-    target: Targeting<Given, DB, T>,
+    target: Targeting<Given, DB, T, Options>,
     queryOrOptions?: Noting<Shape, Query<DB, T> | ReadOptions<DB, T, Options>>,
   ): Promise<OneOrMany<Given, Shaped<DB, T, Options, Shape>, Shaped<DB, T, Options, Shape>[]>>
 
   update<T extends ChangeableTableWithKey<DB>, Given>(
     table: T,
-    entities: Noting<Given, OneOrMore<Entity<DB, T>>>,
+    entities: Noting<Given, OneOrMore<Flagged<Options, T, Entity<DB, T>>>>,
     query?: Opaque<T, Query<DB, T>>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
   update<T extends ChangeableTableWithKey<DB>, Given>(
     table: T,
-    target: Targeting<Given, DB, T>,
+    target: Targeting<Given, DB, T, Options>,
     changes: Opaque<T, Changes<DB, T>>,
     query?: Opaque<T, Query<DB, T>>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
 
   destroy<T extends ChangeableTableWithKey<DB>, Given>(
     table: T,
-    target: Targeting<Given, DB, T>,
+    target: Targeting<Given, DB, T, Options>,
     query?: Opaque<T, Query<DB, T>>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
 
   save<T extends ChangeableTableWithKey<DB>, Given>(
     table: T,
-    entities: Noting<Given, OneOrMore<Saved<DB, T>>>,
+    entities: Noting<Given, OneOrMore<Flagged<Options, T, Saved<DB, T>>>>,
     options?: Opaque<T, SaveOptions<DB, T>>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
 
   restore<T extends TableWithDeletedAt<DB>, Given>(
     table: T,
-    target: Targeting<Given, DB, T>,
+    target: Targeting<Given, DB, T, Options>,
     query?: Opaque<T, Query<DB, T>>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
 
   purge<T extends ChangeableTableWithKey<DB>, Given>(
     table: T,
-    target: Targeting<Given, DB, T>,
+    target: Targeting<Given, DB, T, Options>,
     query?: Opaque<T, Query<DB, T>>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
 
@@ -100,13 +104,16 @@ export interface Store<in out DB, out Options = unknown> extends Verbs {
 
   fetch<T extends TableWithKey<DB>, const Shape>(
     table: T,
-    keys: Opaque<T, readonly Key<DB, T>[]>,
+    keys: Opaque<T, readonly KeyOrItem<DB, T, Options>[]>,
     options?: Noting<Shape, ReadOptions<DB, T, Options>>,
   ): Promise<Shaped<DB, T, Options, Shape>[]>
 
   count<T extends keyof DB>(table: T, query?: Opaque<T, Query<DB, T>>): Promise<number>
 
-  exists<T extends keyof DB>(table: T, keyOrQuery: Opaque<T, Key<DB, T> | Query<DB, T>>): Promise<boolean>
+  exists<T extends keyof DB>(
+    table: T,
+    keyOrQuery: Opaque<T, KeyOrItem<DB, T, Options> | Query<DB, T>>,
+  ): Promise<boolean>
 
   page<T extends keyof DB, const Shape>(
     table: T,
@@ -122,6 +129,63 @@ export interface Store<in out DB, out Options = unknown> extends Verbs {
     table: T,
     options?: Noting<Shape, StreamOptions<DB, T, Options>>,
   ): AsyncIterableIterator<Shaped<DB, T, Options, Shape>>
+
+  history<T extends TableWithKey<DB>>(
+    table: T,
+    key: Opaque<T, Key<DB, T>>,
+  ): Promise<Entry<Whole<DB, T, Options>>[]>
+
+  revert<T extends ChangeableTableWithKey<DB>, Given>(
+    table: T,
+    target: Targeting<Given, DB, T, unknown>,
+    moment: number | Date,
+  ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
+
+  /**
+   * The revisions of all tables with history, newest first. One transaction of the store is one revision.
+   *
+   * @throws `InvalidArgumentError` for an option that it cannot use.
+   *
+   * @example
+   * const [latest] = await store.revisions({ actor: 'user:7', limit: 1 })
+   */
+  revisions(options?: RevisionsOptions): Promise<Revision[]>
+
+  /**
+   * A store that only reads, and sees the rows as they were after a revision or at a time: in queries, joins, pages
+   * and relations too. It keeps the scopes and extensions of this one.
+   *
+   * @throws `InvalidArgumentError` from a later call on a table whose history does not reach that moment.
+   *
+   * @example
+   * const smokers = await store.asOf(yesterday).count('person', (q) => q.where('smokes', '=', true))
+   */
+  asOf<Self>(this: Self, moment: number | Date): Past<Self, DB, Options>
+
+  /**
+   * Takes back all the changes of one revision, in every table. It is all or nothing, makes a new revision, and
+   * raises `version`.
+   *
+   * @throws `StaleEntityError` if a row no longer holds what that revision left, and `InvalidArgumentError` for a
+   * revision that is partly gone.
+   *
+   * @example
+   * const [latest] = await store.revisions({ limit: 1 })
+   * await store.undo(latest.revision)
+   */
+  undo(revision: number): Promise<void>
+
+  /**
+   * A store over the transient items alone: bare keys, `ALL` and queries mean items, and new entities need no flag.
+   * It keeps the scopes and extensions of this one.
+   *
+   * @throws `InvalidArgumentError` unless the options of `createStore` give some table `transient: true`.
+   *
+   * @example
+   * await store.create('person', { first_name: 'Ada', last_name: 'Byron', $transient: true })
+   * const drafts = await store.transient.read('person', (q) => q.orderBy('last_name'))
+   */
+  readonly transient: Omit<this, 'db' | 'history' | 'revisions' | 'asOf' | 'revert' | 'undo' | 'transient'>
 
   /**
    * Kysely itself, for aggregates, stored procedures and DDL. It has the store's values, errors and transactions,
@@ -152,25 +216,31 @@ export interface Store<in out DB, out Options = unknown> extends Verbs {
   ): Promise<Result>
 
   /**
-   * A store that sees soft-deleted rows. It keeps the scopes and extensions of this one, which stays as it is.
+   * A store that names an actor in history, or sees soft-deleted rows. It keeps the scopes and extensions of this
+   * one, which stays as it is.
    *
    * @throws `InvalidArgumentError` for an option that it does not know.
    *
    * @example
+   * await store.with({ actor: 'user:7' }).update('person', { id: 1, age: 37 })
    * const bin = await store.with({ deleted: 'only' }).read('doc')
    */
   with<Self>(this: Self, options: WithOptions): Self
 
   /**
    * A store that sees and changes only the rows that meet these conditions, in joins, subqueries and relations too.
-   * Scopes add up, and a scoped store has no `db`. Not covered: other tables, cascades and the inside of raw SQL.
+   * Scopes add up, and a scoped store has no `db`, `revisions` or `undo`. Not covered: other tables, cascades and
+   * the inside of raw SQL.
    *
    * @throws `ScopeViolationError` from a later write that would leave a row outside the scope.
    *
    * @example
    * const tenant = store.scope({ doc: (eb) => eb('tenant_id', '=', 7) })
    */
-  scope<Self>(this: Self, conditions: { readonly [T in keyof DB]?: Condition<DB, T> }): Omit<Self, 'db'>
+  scope<Self>(
+    this: Self,
+    conditions: { readonly [T in keyof DB]?: Condition<DB, T> },
+  ): Omit<Self, 'db' | 'revisions' | 'undo'>
 
   /**
    * The store's methods for one table, without the table argument.

@@ -184,4 +184,28 @@ export interface Verbs {
    * for await (const { id } of people.stream({ select: ['id'], batchSize: 500 })) console.log(id)
    */
   stream: unknown
+
+  /**
+   * Every recorded change to one row, oldest first, whichever program made it. A destroyed row keeps its history.
+   *
+   * @throws `InvalidArgumentError` for a table without history, which `enableHistory` turns on in a migration.
+   *
+   * @example
+   * for (const { at, actor, entity } of await store.history('person', 7)) console.log(at, actor, entity.age)
+   * const [created] = await people.history(ada)
+   */
+  history: unknown
+
+  /**
+   * Makes the rows of a target what they were at a revision or a time, destroyed ones too, and returns them. Rows
+   * created since are left alone. It is all or nothing, makes a new revision, and raises `version`.
+   *
+   * @throws `NotFoundError` if a single key had no row then, `InvalidArgumentError` if the table's history does not
+   * reach that moment, `ScopeViolationError`, or a constraint's error.
+   *
+   * @example
+   * const ada = await store.revert('person', 7, revision)
+   * await people.revert(ALL, yesterday)
+   */
+  revert: unknown
 }
