@@ -1,4 +1,5 @@
 import { checkOptions, isRecord } from '../engine/options.js'
+import { traced } from '../engine/tracing.js'
 import { sortOf } from '../engine/values/misfit.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote } from '../schema/model.js'
@@ -23,8 +24,11 @@ export const contextOf = (store: unknown): Context | undefined => contexts.get(s
 /** The object that users hold. Its methods are closures, so they can be passed around on their own. */
 export function toStore(context: Context): object {
   const close = (): Promise<void> => context.engine.close()
+  const call = <T>(name: string, work: () => Promise<T>): Promise<T> =>
+    traced(context.engine, name, undefined, work)
   const store: Record<PropertyKey, unknown> = {
-    transaction: (code: unknown, options?: object) => transaction(context, code, options),
+    transaction: (code: unknown, options?: object) =>
+      call('transaction', () => transaction(context, code, options)),
     repository: (id: string) => repository(context, id),
     scope: (conditions: unknown) => toStore({ ...context, scoped: true, sight: scoped(context, conditions) }),
     with: (options: unknown) => toStore(adjusted(context, options)),
@@ -37,8 +41,8 @@ export function toStore(context: Context): object {
     store[name] = (id: string, ...given: unknown[]) => method(context, id, given)
   // These three would see past a scope.
   if (!context.scoped) {
-    store.revisions = (options?: object) => revisions(context, options)
-    store.undo = (revision: unknown) => undo(context, revision)
+    store.revisions = (options?: object) => call('revisions', () => revisions(context, options))
+    store.undo = (revision: unknown) => call('undo', () => undo(context, revision))
   }
   if (!context.scoped && context.moment === undefined) {
     let db: unknown
@@ -48,9 +52,12 @@ export function toStore(context: Context): object {
       configurable: true,
     })
   }
-  if (context.items && context.moment === undefined) {
+  if (context.moment === undefined) {
     let items: object | undefined
-    Object.defineProperty(store, 'transient', { get: () => (items ??= toStore(overItems(context))), configurable: true })
+    Object.defineProperty(store, 'transient', {
+      get: () => (items ??= toStore(overItems(context))),
+      configurable: true,
+    })
   }
   // Extensions are applied anew, so that their methods keep to a derived store's scope and transaction.
   const whole = context.extensions.reduce(extended, store)

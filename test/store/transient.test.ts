@@ -291,6 +291,16 @@ onBothEngines('transient items', (engine) => {
     await rejection(store.asOf(1).read('pet', pet), InvalidArgumentError, /no history/)
   })
 
+  it('have transactions of their own in store.transient', async () => {
+    const failing = db.store.transient.transaction(async () => {
+      await people()
+      await db.store.create('person', { name: 'z' })
+      throw new RangeError('undo')
+    })
+    await rejection(failing, RangeError)
+    expect([await db.store.count('person'), await db.store.transient.count('person')]).to.eql([1, 0])
+  })
+
   it('belong to one store, and end with it', async () => {
     await people()
     const ends = [(it) => it.close(), (it) => it.db.destroy(), (it) => it.transient.close()]
@@ -305,7 +315,7 @@ onBothEngines('transient items', (engine) => {
 
   it('are off unless a table asks, and a view cannot', async () => {
     const store = db.open({ tables: { person: { transient: false } } })
-    expect(store.transient).to.equal(undefined)
+    expect(() => store.transient).to.throw(InvalidArgumentError, /No table keeps/)
     await rejection(store.create('person', { name: 'a', $transient }), InvalidArgumentError, /no field/)
     expect(() => db.open({ tables: { adult: { transient } } })).to.throw(InvalidArgumentError, /view/)
     expect(() => db.open({ tables: { pet: { transient: 1 } } })).to.throw(InvalidArgumentError, /true or/)

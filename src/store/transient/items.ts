@@ -1,6 +1,7 @@
 import type { Engine } from '../../engine/engine.js'
 import { memo } from '../../engine/memo.js'
 import { openMemory } from '../../engine/sqlite/memory.js'
+import { InvalidArgumentError } from '../../errors.js'
 import { Model, type Table } from '../../schema/model.js'
 import type { Sight } from '../../selection/sight.js'
 import type { Context } from '../context.js'
@@ -62,6 +63,11 @@ export const isOverItems = ({ engine, items }: Context): boolean => engine === i
 /** The same store over its items, and outside its transaction. */
 export function overItems(context: Context): Context {
   if (isOverItems(context)) return context
-  const { engine, lifecycles, sightOf } = context.items!
+  if (!context.items) {
+    throw new InvalidArgumentError(
+      'No table keeps transient items. Give one the option, as in createStore({ tables: { person: { transient: true } } }).',
+    )
+  }
+  const { engine, lifecycles, sightOf } = context.items
   return { ...context, engine, lifecycles, sight: sightOf(context.sight), bound: undefined, actor: undefined }
 }
