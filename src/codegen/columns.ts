@@ -85,7 +85,8 @@ function modelColumn(
         name: name === field ? undefined : name,
         ...valueType,
         // For `check`, which needs no telling of the two commonest cases, and trusts the kinds of a view.
-        configured: !inView && !loose && kind !== type.kind && !(kind === 'bigint' && type.kind === 'integer'),
+        configured:
+          !inView && !loose && kind !== type.kind && !(kind === 'bigint' && type.kind === 'integer'),
         nullable,
         hasDefault,
         auto,

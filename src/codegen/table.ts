@@ -19,6 +19,7 @@ export function modelTable(source: CatalogueTable, config: Config, warn: Warn): 
     view: source.view,
     columns: Object.fromEntries(columns.map((column) => [column.field, column.schema])),
     key: key.length > 0 ? key.map(rename) : undefined,
+    keyConfigured: !source.view && key === settings?.key,
     unique: unique.length > 0 ? unique.map((names) => names.map(rename)) : undefined,
     ...applyConventions(source, columns, key, config),
     appendOnly: settings?.appendOnly,
