@@ -1,7 +1,7 @@
 import { relative } from 'node:path'
 import type { Command } from 'commander'
 import { generate } from '../codegen/generate.js'
-import { loadConfig } from '../codegen/load-config.js'
+import { complain, counted } from './output.js'
 
 interface Flags {
   readonly config?: string
@@ -24,12 +24,13 @@ export function addGenerate(program: Command): void {
     .option('--check', 'write nothing, and exit 1 if the file is out of date')
     .addHelpText('after', '\nExample:\n  kysely-store generate --url app.db --out src/schema.ts --camel-case')
     .action(async ({ config, check, ...flags }: Flags) => {
+      const { loadConfig } = await import('../codegen/load-config.js')
       const { out, changed, tables, warnings } = await generate(await loadConfig(config, flags), { check })
-      for (const warning of warnings) console.error(`warning: ${warning}`)
+      for (const warning of warnings) complain('warning', warning)
       const file = relative('', out)
       if (check && changed)
         throw new Error(`${file} is missing or out of date. Run \`kysely-store generate\`.`)
-      const count = `${tables.length} ${tables.length === 1 ? 'table' : 'tables'}`
+      const count = counted(tables.length, 'table')
       console.log(changed ? `Wrote ${file} (${count}).` : `${file} is up to date (${count}).`)
     })
 }

@@ -1,23 +1,47 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module'
-import { Command } from 'commander'
+import { Command, CommanderError } from 'commander'
+import { addCheck } from './check.js'
+import { addCopy } from './copy.js'
 import { addGenerate } from './generate.js'
+import { addInit } from './init.js'
 import { addMigrate } from './migrate.js'
 import { oneSafeLine } from './one-safe-line.js'
+import { complain, EXIT } from './output.js'
 
 const { version } = createRequire(import.meta.url)('../../package.json') as { version: string }
 
 const program = new Command('kysely-store')
-  .description('Generates types from a SQLite or PostgreSQL database, and migrates it.')
+  .description(
+    'Generates types from a SQLite or PostgreSQL database, migrates it, and moves it to the other engine.',
+  )
   .version(version)
-  .configureOutput({ outputError: (message, write) => write(`${oneSafeLine(message)}\n`) })
-  .addHelpText('after', '\nExample:\n  kysely-store generate --url app.db --camel-case')
-addGenerate(program)
-addMigrate(program)
+  .exitOverride()
+  .configureHelp({ showGlobalOptions: true })
+  .configureOutput({ outputError: (message, write) => write(`${oneSafeLine(withHint(message))}\n`) })
+  .addHelpText('after', '\nExample:\n  kysely-store init && kysely-store migrate && kysely-store generate')
+  .addHelpText('afterAll', '\nExit codes: 0 done, 1 failed, 2 wrong flags.')
+// Each loads its code when it runs, so that no command waits for another's.
+for (const add of [addInit, addMigrate, addGenerate, addCheck, addCopy]) add(program)
+
+function withHint(message: string): string {
+  if (message.includes('Did you mean')) return message
+  const spaces = message.includes('too many arguments') ? 'Put quotes around a path with spaces. ' : ''
+  return `${message.trim().replace(/\.?$/, '.')} ${spaces}See --help.`
+}
+
+// A reader such as `head` may leave early.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code !== 'EPIPE') throw error
+})
 
 try {
   await program.parseAsync()
 } catch (error) {
-  console.error(`error: ${oneSafeLine(error instanceof Error ? error.message : String(error))}`)
-  process.exitCode = 1
+  if (error instanceof CommanderError) {
+    process.exitCode = error.exitCode === 0 ? 0 : EXIT.usage
+  } else {
+    complain('error', error instanceof Error ? error.message : String(error))
+    process.exitCode = EXIT.failure
+  }
 }

@@ -1,6 +1,5 @@
 import { type Command, Option } from 'commander'
-import { loadConfig } from '../codegen/load-config.js'
-import { migrate, type MigrateOptions } from '../migrate/migrate.js'
+import type { MigrateOptions } from '../migrate/migrate.js'
 
 interface Flags extends Partial<MigrateOptions> {
   readonly config?: string
@@ -17,6 +16,8 @@ export function addMigrate(program: Command): void {
     .addOption(new Option('--down', 'revert the latest migration').conflicts('to'))
     .addHelpText('after', '\nExample:\n  kysely-store migrate --url app.db --migrations migrations')
     .action(async ({ config, to, down, ...flags }: Flags) => {
+      const { loadConfig } = await import('../codegen/load-config.js')
+      const { migrate } = await import('../migrate/migrate.js')
       const { url, migrations } = await loadConfig(config, flags)
       // `migrate` says which of the two is missing.
       const { applied, reverted } = await migrate({ url, migrations, to, down } as MigrateOptions)

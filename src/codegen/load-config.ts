@@ -6,11 +6,11 @@ import { checkConfig } from './check-config.js'
 import { type Config, defineConfig } from './config.js'
 import { resolveUrl, urlFromEnvironment } from './environment.js'
 
-const FILES = ['ts', 'mts', 'js', 'mjs', 'cts', 'cjs'].map((extension) => `codegen.config.${extension}`)
+export const CONFIG_FILES = ['ts', 'mts', 'js', 'mjs', 'cts', 'cjs'].map((extension) => `codegen.config.${extension}`)
 
 /** The settings for a command: flags, then the config file, then the environment. Paths come back resolved. */
 export async function loadConfig(file: string | undefined, flags: Config): Promise<Config> {
-  const found = file ?? FILES.find((name) => existsSync(name))
+  const found = file ?? CONFIG_FILES.find((name) => existsSync(name))
   const path = found === undefined ? undefined : resolve(found)
   const given = Object.fromEntries(Object.entries(flags).filter(([, value]) => value !== undefined))
   const config: Config = { ...(path && (await readConfigFile(path))), ...given }

@@ -1,49 +1,11 @@
-import { execFile } from 'node:child_process'
-import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { fileURLToPath } from 'node:url'
 import { expect } from 'chai'
-import { build } from 'esbuild'
-import { bundleSerializer } from '../../scripts/bundle-serializer.js'
 import { createFolder, postgres, sqlite } from '../support/databases.js'
-import { createProject, databaseWith } from '../support/generating.js'
+import { databaseWith } from '../support/generating.js'
 import { writeMigrations } from '../support/migrations.js'
 import { freePort } from '../support/postgres.js'
-
-const root = fileURLToPath(new URL('../..', import.meta.url))
-let main: string
-
-/** The build without its type check: never stale, and several times quicker to start than tsx. */
-async function buildCommand(): Promise<void> {
-  const dist = join(createProject({ 'package.json': '{ "type": "module", "version": "0.0.0" }' }), 'dist')
-  await build({ absWorkingDir: root, entryPoints: ['src/**/*.ts'], outdir: dist, target: 'node20' })
-  await bundleSerializer(dist)
-  main = join(dist, 'cli', 'main.js')
-}
-
-interface Outcome {
-  readonly status: unknown
-  readonly stdout: string
-  readonly stderr: string
-}
-
-function run(cwd: string, ...args: string[]): Promise<Outcome> {
-  const env = { ...process.env, DATABASE_URL: undefined, NODE_NO_WARNINGS: '1' }
-  return new Promise((resolve) => {
-    execFile(process.execPath, [main, ...args], { cwd, env }, (error, stdout, stderr) =>
-      resolve({ status: error ? error.code : 0, stdout, stderr }),
-    )
-  })
-}
-
-const success = (stdout: string): Outcome => ({ status: 0, stdout: `${stdout}\n`, stderr: '' })
-
-function expectFailure({ status, stdout, stderr }: Outcome, message: string): void {
-  expect(stderr)
-    .to.match(/^error: .*\n$/)
-    .and.contain(message)
-  expect({ status, stdout }).to.eql({ status: 1, stdout: '' })
-}
+import { buildCommand, expectFailure, PATIENCE, run, success } from './support.js'
 
 /** A folder with one migration and a config file. */
 function project(settings: string): string {
@@ -59,7 +21,8 @@ function project(settings: string): string {
   return folder
 }
 
-describe('the command', () => {
+describe('the command', function () {
+  this.timeout(PATIENCE)
   before(buildCommand)
 
   it('migrates, generates and checks by the config file, whose paths are relative to it', async () => {
@@ -96,6 +59,38 @@ describe('the command', () => {
     expect(existsSync(join(folder, 'unused.ts'))).to.equal(false)
   })
 
+  it('reads a .env as Windows saves it, in a folder with spaces', async () => {
+    const text = '\uFEFF# mine\r\nDATABASE_URL = "my app.db"\r\n'
+    const forms = [Buffer.from(text), Buffer.from(text, 'utf16le'), Buffer.from(text, 'utf16le').swap16()]
+    await Promise.all(
+      forms.map(async (bytes) => {
+        const folder = join(createFolder(), 'My Projects')
+        renameSync(project(''), folder)
+        writeFileSync(join(folder, '.env'), bytes)
+        expect(await run(folder, 'migrate')).to.eql(success('Applied 001_owner.'))
+        expect(readdirSync(folder)).to.include('my app.db')
+      }),
+    )
+  })
+
+  it('gives each command help with an example, the version, and a hint for a slip', async () => {
+    const folder = createFolder()
+    for (const command of ['init', 'migrate', 'generate', 'check', 'copy']) {
+      const { status, stdout } = await run(folder, command, '--help')
+      expect(status).to.equal(0)
+      expect(stdout).to.contain(`Example:\n  kysely-store ${command} --`).and.contain('--version')
+    }
+    expect(await run(folder, 'copy', '--version')).to.eql(success('0.0.0'))
+    expectFailure(await run(folder, 'generate', '--camelCase'), 'Did you mean --camel-case?', 2)
+    expectFailure(await run(folder, 'copy', '--form', 'a.db', '--to', 'b.db'), 'Did you mean --from?', 2)
+    expectFailure(await run(folder, 'copy', '--from', 'a.db'), '--to', 2)
+    expectFailure(
+      await run(folder, 'migrate', '--url', 'my', 'app.db'),
+      'quotes around a path with spaces',
+      2,
+    )
+  })
+
   it('fails in one line, with no password and no new file', async () => {
     const folder = createFolder()
     const address = `127.0.0.1:${await freePort()}`
@@ -105,13 +100,17 @@ describe('the command', () => {
       [['generate', '--url', 'missing.db'], 'missing.db does not exist'],
       [['generate', '--url', url], address],
       [['generate', '--url', `ada:hunter2@${address}/app`], 'does not exist'],
-      [['generate', `--uri=${url}`], 'unknown option'],
+      [['generate', `--uri=${url}`], 'unknown option', 2],
+      [['copy', '--from', url, '--to', 'new.db', '--create'], address],
+      [['copy', '--from', `postgres://ada:hunter2#/x@${address}/app`, '--to', 'new.db'], 'url is malformed'],
+      [['check', '--url', url], 'generate` first'],
+      [[url], 'unknown command', 2],
       [['migrate', '--config', 'none.ts'], 'none.ts does not exist'],
     ] as const
     await Promise.all(
-      cases.map(async ([args, message]) => {
+      cases.map(async ([args, message, code]) => {
         const outcome = await run(folder, ...args)
-        expectFailure(outcome, message)
+        expectFailure(outcome, message, code)
         expect(outcome.stderr).not.to.contain('hunter2')
       }),
     )
