@@ -11,6 +11,8 @@ import { Transaction, type TransactionSettings } from './transaction.js'
 /** All that differs between SQLite and PostgreSQL. */
 export interface Platform {
   readonly name: 'sqlite' | 'postgres'
+  /** The server's url, without user and password. */
+  readonly label?: string
   readonly driver: Driver
   readonly syntax: Syntax
   readonly compiler: Compiler

@@ -2,6 +2,7 @@ import type { KeyValue } from '../engine/driver.js'
 import { keyOfEntity } from '../engine/keys.js'
 import { checkOptions, checkWholeNumber } from '../engine/options.js'
 import { resultShape } from '../engine/result-shape.js'
+import { traced } from '../engine/tracing.js'
 import type { Entity } from '../engine/values/row-mapper.js'
 import type { Table } from '../schema/model.js'
 import { parseQuery } from '../selection/query.js'
@@ -21,11 +22,15 @@ export async function* stream(context: Context, table: Table, given: unknown = {
   const size = checkWholeNumber('batchSize', batchSize, 1, 1_000_000)
   const shape = parseShape(context, table, options, table.key)
   const { sight } = context
-  const keys = await scanKeys(context, { table, sight, query: parseQuery(table, options.query) })
+  // One span around the whole would take in the caller's own work.
+  const step = <T>(work: () => Promise<T>): Promise<T> => traced(context.engine, 'stream', table.id, work)
+  const keys = await step(() => scanKeys(context, { table, sight, query: parseQuery(table, options.query) }))
   for (let start = 0; start < keys.length; start += size) {
     const batch = { table, sight, match: byKeys(table, keys.slice(start, start + size)) }
-    yield await inSnapshot(context, shape, async (within) =>
-      complete(within, shape, await readRows(within, batch, shape.columns)),
+    yield await step(async () =>
+      inSnapshot(context, shape, async (within) =>
+        complete(within, shape, await readRows(within, batch, shape.columns)),
+      ),
     )
   }
 }

@@ -1,4 +1,5 @@
 import { then, type Eventually } from '../engine/eventually.js'
+import { isTracing, traced } from '../engine/tracing.js'
 import { StoreError } from '../errors.js'
 import type { Table } from '../schema/model.js'
 import type { Context } from './context.js'
@@ -21,7 +22,7 @@ export type Method = (context: Context, id: string, given: readonly unknown[]) =
 
 /** Makes a verb a public method: it always returns a promise, and its errors name the table. */
 function method(name: string, verb: Verb): Method {
-  return (context, id, given) => {
+  const call = (context: Context, id: string, given: readonly unknown[]): Promise<unknown> => {
     try {
       const routed = context.items ? route(context, name, id, given) : context
       const result = verb(routed, routed.engine.model.table(id), given)
@@ -32,6 +33,8 @@ function method(name: string, verb: Verb): Method {
       return Promise.reject(naming(id, error))
     }
   }
+  return (context, id, given) =>
+    isTracing() ? traced(context.engine, name, id, () => call(context, id, given)) : call(context, id, given)
 }
 
 function naming(id: string, error: unknown): unknown {

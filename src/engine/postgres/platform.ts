@@ -15,6 +15,7 @@ export function postgresPlatform({ source, ...options }: PostgresOptions): Platf
   const compiler = new PostgresCompiler(options.model, postgresSyntax)
   return {
     name: 'postgres',
+    label: options.label,
     syntax: postgresSyntax,
     compiler,
     driver: new PostgresDriver(source, {

@@ -1,0 +1,36 @@
+// npm run bench [-- <part> [job …]]. Without a part, it runs `peers`. `all` runs every part, and draws the chart.
+import { execSync, spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { cpSync, existsSync, rmSync } from 'node:fs'
+import { cpus, totalmem } from 'node:os'
+import { resolve } from 'node:path'
+import { startPostgres } from '../test/support/postgres.js'
+
+const PARTS = ['peers', 'features', 'growth', 'startup', 'types', 'copy']
+const [part = 'peers', ...jobs] = process.argv.slice(2)
+if (part !== 'all' && !PARTS.includes(part)) throw new Error(`The parts are ${PARTS.join(', ')} and all.`)
+
+if (!existsSync('bench/node_modules/drizzle-orm'))
+  execSync('npm ci --legacy-peer-deps', { cwd: 'bench', stdio: 'inherit' })
+// Copied, so that the store shares one Kysely and one driver with its peers.
+rmSync('bench/node_modules/kysely-store', { recursive: true, force: true })
+for (const path of ['dist', 'package.json'])
+  cpSync(path, `bench/node_modules/kysely-store/${path}`, { recursive: true })
+
+// MikroORM needs Node.js 22. BENCH_NODE names another binary.
+const node = process.env.BENCH_NODE ?? resolve('bench/node_modules/node/bin/node')
+const version = execSync(`"${node}" -v`, { encoding: 'utf8' }).trim()
+console.log(
+  `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node.js ${version}\n`,
+)
+
+const env = { ...process.env, ...(part === 'all' && { BENCH_CHART: resolve('docs/performance.svg') }) }
+for (const name of part === 'all' ? PARTS : [part]) {
+  const server = existsSync(`bench/${name}.js`) ? await startPostgres() : undefined
+  const child = server
+    ? spawn(node, ['--expose-gc', `bench/${name}.js`, server.url, ...jobs], { env, stdio: 'inherit' })
+    : spawn(process.execPath, ['--import', 'tsx/esm', `bench/${name}.ts`, ...jobs], { env, stdio: 'inherit' })
+  const [code] = await once(child, 'exit')
+  await server?.stop()
+  if (code !== 0) process.exit(1)
+}
