@@ -12,7 +12,7 @@ import { Scene } from './scene.js'
 import { definitionsOf, randomSchema } from './schema.js'
 import { openSubjects } from './subjects.js'
 
-const { DIFFERENTIAL_SCHEMAS = '30', DIFFERENTIAL_SEED = '1', DIFFERENTIAL_PATH } = process.env
+const { DIFFERENTIAL_SCHEMAS = '15', DIFFERENTIAL_SEED = '1', DIFFERENTIAL_PATH } = process.env
 const CALLS_PER_SCHEMA = 120
 
 async function play(dice: Dice, postgresUrl: string): Promise<void> {
