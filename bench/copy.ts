@@ -6,11 +6,12 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { cpus, loadavg, tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import Database from 'better-sqlite3'
+import { sqlite } from '../test/support/databases.js'
 import { startPostgres } from '../test/support/postgres.js'
 
 const ROWS = Number(process.argv[2] ?? 1_000_000)
 const ROUNDS = Number(process.env.ROUNDS ?? 3)
+// ROUNDS and MAIN are for tuning: fewer runs, or another build.
 const MAIN = process.env.MAIN ?? fileURLToPath(new URL('../dist/cli/main.js', import.meta.url))
 
 const table = (key: string) => `create table person (
@@ -59,7 +60,7 @@ try {
     await psql('checkpoint')
   }
   const [source, rows] = [join(folder, 'source.db'), join(folder, 'rows.txt')]
-  new Database(source).exec(`${table('integer')}; ${FILL}`).close()
+  await sqlite.run(source, `${table('integer')}; ${FILL}`)
 
   const [ours, theirs, back] = [[], [], []] as [
     Awaited<ReturnType<typeof copy>>[],

@@ -148,6 +148,17 @@ inBothDirections('copy', (source, target) => {
     }
   })
 
+  it('tells of what the target derives from its tables', async () => {
+    const { from, to } = await pair()
+    await target.run(
+      to,
+      target === sqlite
+        ? "create virtual table names using fts5(name, content = 'person')"
+        : 'create materialized view names as select name from person',
+    )
+    expect((await copy({ from, to })).notes.join()).to.match(/^The target's .* "names" was not filled/)
+  })
+
   it('reads one snapshot while the source is written to, and reports its progress', async () => {
     const { from, to } = await pair(people, many(9000))
     const seen: CopyProgress[] = []

@@ -140,6 +140,18 @@ describe('copy', () => {
     expect(await rowsOf(back, 'select t::text from t')).to.eql(await rowsOf(from, 'select t::text from t'))
   })
 
+  it('takes a table with more columns than a SQLite function has arguments', async () => {
+    const numbers = Array.from({ length: 1100 }, (_, at) => at)
+    const columns = numbers.map((at) => `c${at} boolean`).join()
+    const from = await databaseWith(
+      sqlite,
+      `create table t (${columns}); insert into t values (${numbers.map((at) => at % 2)})`,
+    )
+    const to = await postgres.createDatabase()
+    await copy({ from, to, create: true })
+    expect(await rowsOf(to, 'select c0, c1099 from t')).to.eql([{ c0: false, c1099: true }])
+  })
+
   it('brings random rows, and one larger than any buffer, there and back', async () => {
     const ddl = tables({
       t: {

@@ -1,5 +1,5 @@
 import type { Lane } from './endpoint.js'
-import { type FieldHash, fieldHash, mix } from './field-hash.js'
+import { type FieldHash, fieldHash, mix, PRIME, SEED } from './field-hash.js'
 import { NEWLINE, TAB } from './lines.js'
 
 const BUCKET_BITS = 12
@@ -15,7 +15,7 @@ export type Visit = (hash: number, fields: Int32Array, start: number, end: numbe
  */
 export class Checksum {
   rows = 0
-  readonly #hashes: readonly FieldHash[]
+  readonly #hashes: readonly (FieldHash | undefined)[]
   readonly #fields: Int32Array
   readonly #sums = new Int32Array(1 << BUCKET_BITS)
 
@@ -27,13 +27,19 @@ export class Checksum {
   add(piece: Buffer, visit?: Visit): void {
     const hashes = this.#hashes
     const fields = this.#fields
-    for (let at = 0; at < piece.length; this.rows++) {
+    const { length } = piece
+    for (let at = 0; at < length; this.rows++) {
       const line = at
       let hash = 1
       for (let lane = 0; lane < hashes.length; lane++, at++) {
         const start = at
-        for (let byte; (byte = piece[at]) !== TAB && byte !== NEWLINE && at < piece.length;) at++
-        hash = mix(hash, (fields[lane] = hashes[lane](piece, start, at)))
+        // Most fields have one spelling, so their bytes are hashed on the way to their end.
+        let field = SEED
+        for (let byte; at < length && (byte = piece[at]) !== TAB && byte !== NEWLINE; at++) {
+          field = Math.imul(field ^ byte, PRIME)
+        }
+        const own = hashes[lane]
+        hash = mix(hash, (fields[lane] = own ? own(piece, start, at, field) : field))
       }
       this.#sums[bucketOf(hash)] += hash
       visit?.(hash, fields, line, at - 1)

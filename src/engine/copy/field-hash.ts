@@ -2,12 +2,15 @@ import type { ValueType } from '../../schema/schema.js'
 import { parseArray } from '../postgres/arrays.js'
 import { parseField } from './lines.js'
 
-/** Hashes one field of a line, so that the spellings of one value agree: `1.50` and `1.5`, or JSON in any order. */
-export type FieldHash = (bytes: Buffer, start: number, end: number) => number
+/**
+ * Hashes one field of a line, so that the spellings of one value agree: `1.50` and `1.5`, or JSON in any order.
+ * `whole` is the hash of its bytes as they are.
+ */
+export type FieldHash = (bytes: Buffer, start: number, end: number, whole: number) => number
 
 const [PLUS, MINUS, POINT, ZERO, E] = Buffer.from('+-.0e')
-const SEED = 0x811c9dc5 | 0
-const PRIME = 0x01000193
+export const SEED = 0x811c9dc5 | 0
+export const PRIME = 0x01000193
 
 export function mix(hash: number, value: number): number {
   const product = Math.imul(hash ^ value, 0x85ebca6b)
@@ -32,24 +35,29 @@ function holds(bytes: Buffer, start: number, end: number, byte: number): boolean
   return false
 }
 
-const fraction: FieldHash = (bytes, start, end) => {
-  if (bytes[end - 1] === ZERO && holds(bytes, start, end, POINT)) {
-    while (bytes[end - 1] === ZERO) end--
-    if (bytes[end - 1] === POINT) end--
-  }
-  return exact(bytes, start, end)
+/** Where a number or time ends without the zeros of its fraction. */
+function trimmed(bytes: Buffer, start: number, end: number): number {
+  if (bytes[end - 1] !== ZERO || !holds(bytes, start, end, POINT)) return end
+  while (bytes[end - 1] === ZERO) end--
+  return bytes[end - 1] === POINT ? end - 1 : end
 }
 
-const instant: FieldHash = (bytes, start, end) => {
+const decimal: FieldHash = (bytes, start, end, whole) => {
+  const last = trimmed(bytes, start, end)
+  return last === end ? whole : exact(bytes, start, last)
+}
+
+const instant: FieldHash = (bytes, start, end, whole) => {
   const utc = end - start > 3 && bytes[end - 3] === PLUS && bytes[end - 2] === ZERO && bytes[end - 1] === ZERO
-  return fraction(bytes, start, utc ? end - 3 : end)
+  const last = trimmed(bytes, start, utc ? end - 3 : end)
+  return last === end ? whole : exact(bytes, start, last)
 }
 
 /** Both engines print the fewest digits, but start on exponents at different sizes. SQLite has no -0. */
-const float: FieldHash = (bytes, start, end) =>
+const float: FieldHash = (bytes, start, end, whole) =>
   holds(bytes, start, end, E) || (end - start === 2 && bytes[start] === MINUS)
     ? ofText(String(Number(bytes.toString('latin1', start, end))))
-    : exact(bytes, start, end)
+    : whole
 
 function ofJson(value: unknown): number {
   if (typeof value === 'string') return ofText(value)
@@ -62,18 +70,19 @@ function ofJson(value: unknown): number {
 
 const parsed =
   (parse: (text: string) => unknown): FieldHash =>
-  (bytes, start, end) => {
+  (bytes, start, end, whole) => {
     const text = parseField(bytes.toString('utf8', start, end))
     if (text === null) return 0
     try {
       return ofJson(parse(text))
     } catch {
       // Whether a malformed value may stay is for the target to say.
-      return exact(bytes, start, end)
+      return whole
     }
   }
 
-export function fieldHash({ kind, array }: ValueType): FieldHash {
+/** Nothing for a type whose values have one spelling. */
+export function fieldHash({ kind, array }: ValueType): FieldHash | undefined {
   if (array) {
     const element = (text: unknown): unknown =>
       kind === 'float' ? Number(text) : kind === 'json' ? JSON.parse(text as string) : text
@@ -81,5 +90,5 @@ export function fieldHash({ kind, array }: ValueType): FieldHash {
   }
   if (kind === 'json') return parsed(JSON.parse)
   if (kind === 'timestamp') return instant
-  return kind === 'decimal' ? fraction : kind === 'float' ? float : exact
+  return kind === 'decimal' ? decimal : kind === 'float' ? float : undefined
 }

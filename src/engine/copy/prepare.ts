@@ -37,6 +37,7 @@ export async function prepare(
     )),
   ]
   for (const thing of from.skipped) note(`${thing} was not copied.`)
+  for (const thing of to.derived) note(`The target's ${thing} was not filled. Rebuild or refresh it.`)
   const missing = wanted.filter(({ name }) => !counterpart(name, from.tables, to.tables))
   if (missing.length > 0) {
     if (!create) {

@@ -6,6 +6,8 @@ export interface Structure {
   readonly tables: readonly CopyTable[]
   /** Things that hold rows and are not copied, such as `The virtual table "search"`. */
   readonly skipped: readonly string[]
+  /** Things that are filled from the tables, and that a copy leaves behind them, such as a materialized view. */
+  readonly derived: readonly string[]
   /** Things outside tables that `create` does not make, such as `the view "adult"`. */
   readonly leftOut: readonly string[]
 }

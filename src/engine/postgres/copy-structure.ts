@@ -31,6 +31,9 @@ export async function readStructure(session: Session): Promise<PostgresStructure
     skipped: extras.elsewhere.map(({ name, foreign }) =>
       foreign ? `The foreign table ${name}` : `The table ${name}, which is outside the default schema,`,
     ),
+    derived: extras.objects
+      .filter(({ sort }) => sort === 'materialized view')
+      .map(({ sort, name }) => `${sort} ${quote(name)}`),
     leftOut: describe(extras.objects),
   }
 }

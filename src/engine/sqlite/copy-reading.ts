@@ -17,7 +17,6 @@ export interface Doubts {
   isBroken(text: string): boolean
 }
 
-// eslint-disable-next-line no-control-regex -- NUL is one of the characters that need care
 const SPECIAL = /[\0\b-\r\\\uFFFD]/
 const OWN_SPELLING = /^\d{4}-\d\d-\d\d [0-2]\d:\d\d:\d\d(\.\d{1,6})?$/
 const ISO_SPELLING = /^\d{4}-\d\d-\d\dT[0-2]\d:\d\d:\d\d(\.\d{1,6})?Z$/
@@ -71,8 +70,15 @@ const readers: Record<Kind, (type: ValueType, doubts: Doubts) => ToField> = {
       const lacking = digits === undefined ? 0 : (scale ?? 0) - placesOf(digits)
       return lacking > 0 ? `${digits}${lacking === scale ? '.' : ''}${'0'.repeat(lacking)}` : digits
     }
+    const unit = scale !== undefined && scale > 0 && scale < 10 ? 10 ** scale : NaN
     return (stored) => {
       if (typeof stored === 'object') return undefined
+      // Printing a whole number of cents takes a fraction of the time that a float does.
+      const units = typeof stored === 'number' ? Math.round(stored * unit) : NaN
+      if (units >= unit && units < 2 ** 30 && units / unit === stored) {
+        const all = `${units | 0}`
+        return `${all.slice(0, -scale!)}.${all.slice(-scale!)}`
+      }
       const digits = `${stored}`
       if (typeof stored === 'bigint') return padded(digits)
       if (typeof stored !== 'number') return padded(formatDecimal(digits))

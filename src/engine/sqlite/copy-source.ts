@@ -3,7 +3,6 @@ import { existsSync } from 'node:fs'
 import type { Database, Options } from 'better-sqlite3'
 import { ConnectionError } from '../../errors.js'
 import { quote } from '../../schema/model.js'
-import { list } from '../copy/ddl.js'
 import type { Lane, Source } from '../copy/endpoint.js'
 import { NULL } from '../copy/lines.js'
 import { knownOf, refusal } from '../copy/refusal.js'
@@ -12,12 +11,11 @@ import { loadDriver } from '../failure.js'
 import type { Keeper } from '../history/keeper.js'
 import { findSpelling } from './catalogue-spelling.js'
 import { type Doubts, toField } from './copy-reading.js'
+import { Scanner } from './copy-scan.js'
 import { readStructure } from './copy-structure.js'
 import { isBusy, sqliteFailure } from './errors.js'
 import { sqliteSyntax } from './syntax.js'
 import { sqliteRecorder } from './triggers.js'
-
-const PIECE_LENGTH = 64 * 1024
 
 /** Opens a file and runs `begin`, which must read it. */
 export async function openFile(path: string, options: Options, begin: string): Promise<Database> {
@@ -47,9 +45,11 @@ export class SqliteSource implements Source {
       }),
   }
   protected readonly database: Database
+  readonly #scanner: Scanner
 
   protected constructor(database: Database) {
     this.database = database
+    this.#scanner = new Scanner(database)
   }
 
   static async open(path: string): Promise<Source> {
@@ -85,30 +85,25 @@ export class SqliteSource implements Source {
   }
 
   async *read(table: CopyTable, lanes: readonly Lane[]): AsyncIterable<Buffer> {
-    const pieces = this.#pieces(table, lanes)
+    const readers = lanes.map(({ column, type }) => toField(type, this.#doubts(table, column)))
+    const toLines = (rows: readonly unknown[][]): Buffer => {
+      let text = ''
+      for (const row of rows) {
+        for (let at = 0; at < readers.length; at++) {
+          const field = row[at] === null ? NULL : readers[at](row[at])
+          if (field === undefined) throw unreadable(table, lanes, row, at)
+          text += field
+          text += at === readers.length - 1 ? '\n' : '\t'
+        }
+      }
+      return Buffer.from(text)
+    }
+    const names = lanes.map(({ column }) => column.name)
     try {
-      yield* pieces
+      for (const rows of this.#scanner.batches(table.name, names)) yield toLines(rows)
     } catch (error) {
       throw sqliteFailure(error)
     }
-  }
-
-  *#pieces(table: CopyTable, lanes: readonly Lane[]): Iterable<Buffer> {
-    const readers = lanes.map(({ column, type }) => toField(type, this.#doubts(table, column)))
-    const select = `select ${list(lanes.map(({ column }) => column.name))} from ${quote(table.name)}`
-    let text = ''
-    for (const row of this.database.prepare<[], unknown[]>(select).raw().safeIntegers().iterate()) {
-      for (let at = 0; at < readers.length; at++) {
-        const field = row[at] === null ? NULL : readers[at](row[at])
-        if (field === undefined) throw unreadable(table, lanes, row, at)
-        text += at === 0 ? field : `\t${field}`
-      }
-      text += '\n'
-      if (text.length < PIECE_LENGTH) continue
-      yield Buffer.from(text)
-      text = ''
-    }
-    if (text) yield Buffer.from(text)
   }
 
   #doubts(table: CopyTable, { name, type }: CopyColumn): Doubts {

@@ -38,6 +38,7 @@ export function readStructure(database: Database): Structure {
       .filter(({ type }) => type === 'table')
       .map((it) => copyTable(database, it, describeTable(it, raw))),
     skipped: named('virtual').map((name) => `The virtual table ${name}`),
+    derived: named('virtual').map((name) => `virtual table ${name}`),
     leftOut: named('view').map((name) => `the view ${name}`),
   }
 }

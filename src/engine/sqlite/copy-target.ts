@@ -108,7 +108,7 @@ export class SqliteTarget extends SqliteSource implements Target {
       let at = 0
       try {
         for (; at < writers.length; at++) values[at] = fields[at] === null ? null : writers[at](fields[at]!)
-        insert.run(values)
+        insert.run(...values)
       } catch (error) {
         const grounds = at < lanes.length ? tooBigFor(lanes[at].column) : groundsOf(error, table)
         throw refusal(table, knownOf(lanes, fields), grounds)
