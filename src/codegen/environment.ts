@@ -2,6 +2,7 @@ import { readFileSync, statSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { parse } from 'dotenv'
 import { parseUrl } from '../engine/url.js'
+import { InvalidArgumentError } from '../errors.js'
 
 /** `DATABASE_URL` from the environment, else from the first of these folders' `.env` that has it. */
 export function urlFromEnvironment(folders: readonly string[]): string | undefined {
@@ -11,6 +12,12 @@ export function urlFromEnvironment(folders: readonly string[]): string | undefin
     // A folder of this name is someone's Python environment.
     if (!statSync(path, { throwIfNoEntry: false })?.isFile()) continue
     const url = parse(decode(readFileSync(path))).DATABASE_URL
+    // Which code page it is, nothing tells, and a wrong guess would name another database.
+    if (url?.includes('\uFFFD')) {
+      throw new InvalidArgumentError(
+        `DATABASE_URL in ${path} has characters that are not UTF-8. Save the file as UTF-8.`,
+      )
+    }
     if (url) return resolveUrl(url, folder)
   }
   return undefined

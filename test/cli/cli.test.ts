@@ -73,6 +73,12 @@ describe('the command', function () {
     )
   })
 
+  it('does not guess the code page of a .env', async () => {
+    const folder = project('')
+    writeFileSync(join(folder, '.env'), 'DATABASE_URL=café.db', 'latin1')
+    expectFailure(await run(folder, 'migrate'), 'Save the file as UTF-8')
+  })
+
   it('gives each command help with an example, the version, and a hint for a slip', async () => {
     const folder = createFolder()
     for (const command of ['init', 'migrate', 'generate', 'check', 'copy']) {
