@@ -1,13 +1,30 @@
 import { Kysely, PostgresDialect, SqliteDialect } from 'kysely'
+import * as onPostgres from 'kysely/helpers/postgres'
+import * as onSqlite from 'kysely/helpers/sqlite'
 import pg from 'pg'
-import { fromText, nest, toText } from '../data.js'
+import { fromText, toText } from '../data.js'
 
 /** Kysely converts no values, so on SQLite the caller does. */
-function jobs(dialect, { read = (row) => row, write = (row) => row, yes = true }) {
+function jobs(
+  dialect,
+  { jsonArrayFrom },
+  { parse = (row) => row, read = (row) => row, write = (row) => row, yes = true },
+) {
   const db = new Kysely({ dialect })
   const items = () => db.selectFrom('item').selectAll()
   const rows = async (query) => (await query.execute()).map(read)
-  const all = (table) => db.selectFrom(table).selectAll().orderBy('id').execute()
+  const tracks = (eb) =>
+    eb
+      .selectFrom('track')
+      .select(['id', 'name', 'album_id', 'milliseconds'])
+      .whereRef('album_id', '=', 'album.id')
+      .orderBy('id')
+  const albums = (eb) =>
+    eb
+      .selectFrom('album')
+      .select((it) => ['id', 'title', 'artist_id', jsonArrayFrom(tracks(it)).as('track')])
+      .whereRef('artist_id', '=', 'artist.id')
+      .orderBy('id')
   return {
     one: async (id) => read(await items().where('id', '=', id).executeTakeFirst()),
     many: (ids) => rows(items().where('id', 'in', ids)),
@@ -44,17 +61,31 @@ function jobs(dialect, { read = (row) => row, write = (row) => row, yes = true }
         total: Number((await count.executeTakeFirst()).total),
       }
     },
-    music: async () => nest(await all('artist'), await all('album'), await all('track')),
+    music: async () =>
+      (
+        await db
+          .selectFrom('artist')
+          .select((eb) => ['id', 'name', jsonArrayFrom(albums(eb)).as('album')])
+          .orderBy('id')
+          .execute()
+      ).map(parse),
     close: () => db.destroy(),
   }
 }
 
 export const sqlite = (database) =>
-  jobs(new SqliteDialect({ database }), {
+  jobs(new SqliteDialect({ database }), onSqlite, {
+    parse: (artist) => ({
+      ...artist,
+      album: JSON.parse(artist.album).map((it) => ({
+        ...it,
+        track: typeof it.track === 'string' ? JSON.parse(it.track) : it.track,
+      })),
+    }),
     read: (row) => ({ ...row, active: row.active === 1, created: fromText(row.created) }),
     write: (row) => ({ ...row, active: Number(row.active), created: row.created && toText(row.created) }),
     yes: 1,
   })
 
 export const postgres = (url) =>
-  jobs(new PostgresDialect({ pool: new pg.Pool({ connectionString: url }) }), {})
+  jobs(new PostgresDialect({ pool: new pg.Pool({ connectionString: url }) }), onPostgres, {})

@@ -5,7 +5,6 @@ import type { Eventually } from './eventually.js'
 import type { Canonical } from './values/canonical.js'
 import type { Entity, RawRow } from './values/row-mapper.js'
 
-/** What is the same in every run of a statement. */
 export interface Statement {
   readonly sql: string
   /** The table that its errors name. */
@@ -16,6 +15,16 @@ export interface Statement {
   readonly single?: boolean
   /** Its best plan depends on its parameters, so the server must not settle on one. */
   readonly varies?: boolean
+  /** Its plan depends on no more than these comparisons, each with the one of `values` in the same place. */
+  readonly comparisons?: readonly Comparison[]
+  readonly values?: readonly unknown[]
+}
+
+export interface Comparison {
+  readonly column: Column
+  readonly equality: boolean
+  /** The statement has a limit, and orders by this column first. */
+  readonly leadsOrder: boolean
 }
 
 /** The result of a statement whose shape only the database knows. */

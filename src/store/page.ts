@@ -5,7 +5,8 @@ import { resultShape } from '../engine/result-shape.js'
 import type { Entity } from '../engine/values/row-mapper.js'
 import type { Column, Table } from '../schema/model.js'
 import { NO_QUERY, parseQuery, refuseLimit } from '../selection/query.js'
-import { countRows, prepare, run } from '../selection/run.js'
+import { prepareKept } from '../selection/prepare.js'
+import { countRows, run } from '../selection/run.js'
 import { countOf, select } from '../selection/select.js'
 import type { Selection } from '../selection/selection.js'
 import type { Context } from './context.js'
@@ -51,14 +52,17 @@ async function readPage(
   size: number,
 ): Promise<{ rows: Entity[]; total: number }> {
   const { model, platform } = context.engine
-  const { wide, toEntity } = resultShape(platform.syntax, selection.table, columns)
+  const shape = resultShape(platform.syntax, selection.table, columns)
   const limit = LimitNode.create(ValueNode.create(size))
   const offset = skipped > 0 ? OffsetNode.create(ValueNode.create(skipped)) : undefined
   const window = { ...selection, query: { ...(selection.query ?? NO_QUERY), limit, offset } }
-  const node = select(model, window, { columns, extra: countOf(model, selection), ordered: true })
+  const prepared = prepareKept(context, window, shape, 'page', (it) => {
+    const whole = { ...it, query: { ...it.query!, limit: undefined, offset: undefined } }
+    return select(model, it, { columns, extra: countOf(model, whole), ordered: true })
+  })
   for (let tries = 0; ; tries++) {
-    const rows = await run(context, prepare(context, selection, node, wide))
-    if (rows.length > 0) return { rows: rows.map(toEntity), total: Number(rows[0][columns.length]) }
+    const rows = await run(context, prepared)
+    if (rows.length > 0) return { rows: rows.map(shape.toEntity), total: Number(rows[0][columns.length]) }
     // An empty page has no row to carry the total. If rows have come since, it is no longer empty.
     const total = skipped === 0 ? 0 : await countRows(context, selection)
     if (total <= skipped || tries === 2) return { rows: [], total: Math.min(total, skipped) }

@@ -96,7 +96,5 @@ function adjusted(context: Context, options: unknown): Context {
   if (!['exclude', 'include', 'only'].includes(deleted)) {
     throw new InvalidArgumentError("`deleted` takes 'include', 'only' or 'exclude'.")
   }
-  // Plans are kept by sight.
-  const sight = deleted === context.sight.deleted ? context.sight : { ...context.sight, deleted }
-  return { ...context, sight, actor: parseActor(actor) ?? undefined }
+  return { ...context, sight: { ...context.sight, deleted }, actor: parseActor(actor) ?? undefined }
 }

@@ -37,6 +37,7 @@ import { Namespace, type Visibility } from './namespace.js'
 import { fragment, standIn, type Fragment } from './nodes.js'
 import { operationSql } from './operations.js'
 import { orderItemSql } from './order.js'
+import { parameterOf } from './slot.js'
 import type { Matcher, Syntax } from './syntax.js'
 import { CHOOSERS, firstType, operatorOf, typeOf } from './type-of.js'
 import { lendingType, spelledFor } from './typed.js'
@@ -47,6 +48,7 @@ export interface Compiled {
 }
 
 const NO_TABLES = new Model()
+const ROW_COUNT = computedColumn('offset', { kind: 'integer' })
 
 /** The second layer of the compiler: it converts each value by the column that it meets. */
 export abstract class Compiler extends NameCompiler {
@@ -146,10 +148,9 @@ export abstract class Compiler extends NameCompiler {
   /** Binds a value that is compared with the column, or `stored` in it. */
   value(column: Column, value: unknown, stored: boolean): string {
     if (column.kind === 'unknown') return this.capture(() => this.appendValue(value))
-    const canonical = this.check(column, value, stored ? writing : comparing)
-    return this.bind(
-      stored ? this.syntax.stored(column, canonical) : this.syntax.parameter(column, canonical),
-    )
+    const { syntax } = this
+    if (stored) return this.bind(syntax.stored(column, this.check(column, value, writing)))
+    return this.bind(parameterOf(value, (given) => syntax.parameter(column, this.check(column, given))))
   }
 
   /** The driver's parameter for a value that meets no known column. */
@@ -270,8 +271,10 @@ export abstract class Compiler extends NameCompiler {
   /** A limit or an offset. A limit stands in the text: SQLite prepares a statement anew for each bound one. */
   rowCount(name: 'limit' | 'offset', node: OperationNode): string {
     if (!ValueNode.is(node)) return this.text(this.subexpression(node))
-    const count = checkWholeNumber(name, typeof node.value === 'bigint' ? Number(node.value) : node.value, 0)
-    return name === 'limit' ? String(count) : this.bind(this.looseParameter(count))
+    const count = (value: unknown): number =>
+      checkWholeNumber(name, typeof value === 'bigint' ? Number(value) : value, 0)
+    if (name === 'limit') return String(count(node.value))
+    return this.bind(parameterOf(node.value, (value) => this.syntax.parameter(ROW_COUNT, count(value))))
   }
 
   window(limit?: LimitNode, offset?: OffsetNode): string {

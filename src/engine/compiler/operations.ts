@@ -10,6 +10,7 @@ import {
 } from 'kysely'
 import { quote } from '../../schema/model.js'
 import type { Compiler } from './compiler.js'
+import { parameterOf } from './slot.js'
 import { ARITHMETIC, COMPARISONS, operatorOf, PATTERNS, TRUTH, typeOf } from './type-of.js'
 
 const isParameter = (node: OperationNode): node is ValueNode => ValueNode.is(node) && !node.immediate
@@ -49,10 +50,12 @@ function comparison(compiler: Compiler, left: OperationNode, operator: string, r
   if (equality && isParameter(right) && right.value !== null) {
     const type = typeOf(left, compiler.names)
     if (type && compiler.syntax.hasSpellings(type) && left.kind === 'ReferenceNode') {
-      const match = compiler.match(
-        compiler.syntax.matchOne([type]),
-        [compiler.text(left)],
-        [compiler.check(type, right.value)],
+      const matcher = compiler.syntax.matchOne([type])
+      let position = 0
+      const spelling = (at: number) => (value: unknown) =>
+        matcher.parameters([compiler.check(type, value)])[at]
+      const match = matcher.sql([compiler.text(left)], () =>
+        compiler.bind(parameterOf(right.value, spelling(position++))),
       )
       return operator === '=' ? match : `not (${match})`
     }

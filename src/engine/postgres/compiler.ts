@@ -7,6 +7,7 @@ import {
   type SelectionNode,
 } from 'kysely'
 import type { Kind } from '../../schema/schema.js'
+import type { Column } from '../../schema/model.js'
 import { Compiler } from '../compiler/compiler.js'
 import { fragment } from '../compiler/nodes.js'
 import { checkPattern, translatePattern, type PatternWords } from '../compiler/pattern.js'
@@ -49,6 +50,12 @@ export class PostgresCompiler extends Compiler {
     if (typeof value !== 'number') return placeholder
     // Dates and JSON take int4 operands only.
     return `${placeholder}::${value === (value | 0) ? 'int4' : Number.isSafeInteger(value) ? 'int8' : 'numeric'}`
+  }
+
+  /** In the text, since a plan often depends on it. */
+  override value(column: Column, value: unknown, stored: boolean): string {
+    const inline = !stored && typeof value === 'boolean' && column.kind === 'boolean' && !column.array
+    return inline ? String(value) : super.value(column, value, stored)
   }
 
   nullOrder(): string {

@@ -6,6 +6,7 @@ import type { RawRow } from '../values/row-mapper.js'
 import { endsSession, isStaleName, postgresFailure, stateOf } from './errors.js'
 import type { PostgresClient, PostgresField, PostgresResult } from './pg.js'
 import { namedSoFar, statementNamesOf, type StatementNames } from './statement-names.js'
+import { STATISTICS_QUERY, type Statistics } from './statistics.js'
 import { FACTS_QUERY, parseFacts, type TableFacts } from './table-facts.js'
 import { escaped } from './escaped.js'
 import { builtInType } from './types.js'
@@ -21,6 +22,7 @@ export interface PostgresSettings {
   /** Statements that were named earlier may be stale, on any connection. */
   namedSince: number
   readonly label?: string
+  readonly statistics: Statistics
   /** By the table's SQL name. */
   readonly facts: Map<string, TableFacts>
   /** The generated column behind a result column, by the ids of its table and itself. */
@@ -60,8 +62,18 @@ export class PostgresConnection implements Connection {
 
   /** `quiet` is for the store's look-ups in the catalogue, which the log leaves out. */
   async #query(statement: Statement, values: readonly unknown[], quiet = false): Promise<PostgresResult> {
-    const { sql: text, varies, table } = statement
-    const { prepare, label } = this.#settings
+    const { sql: text, table } = statement
+    const { prepare, label, statistics } = this.#settings
+    let { varies } = statement
+    if (prepare && statement.values) {
+      if (statistics.isDue(table!)) {
+        statistics.learn(
+          table!,
+          (await this.#query({ sql: STATISTICS_QUERY, table }, [table!.sql], true)).rows,
+        )
+      }
+      varies = !statistics.suitsOnePlan(statement)
+    }
     const report = quiet ? undefined : this.#settings.report
     const startedAt = report ? performance.now() : 0
     const begun = this.#onlyBegun
@@ -99,6 +111,7 @@ export class PostgresConnection implements Connection {
   #forgetTables(): void {
     this.#settings.facts.clear()
     this.#settings.origins.clear()
+    this.#settings.statistics.clear()
   }
 
   #lastOf(results: readonly PostgresResult[]): PostgresResult {
@@ -109,7 +122,7 @@ export class PostgresConnection implements Connection {
   #notice(command: string | null): void {
     if (command === 'BEGIN' || command === 'START') this.#inTransaction = true
     else if (command === 'COMMIT') this.#inTransaction = false
-    else if (/^(CREATE|ALTER|DROP|DO|CALL)/.test(command ?? '')) {
+    else if (/^(CREATE|ALTER|DROP|DO|CALL|ANALYZE|VACUUM)/.test(command ?? '')) {
       this.#changedSchema = true
       this.#forgetTables()
     }

@@ -4,6 +4,7 @@ import { PostgresCompiler } from './compiler.js'
 import type { PostgresSettings } from './connection.js'
 import { PostgresDriver } from './driver.js'
 import type { PostgresPool } from './pg.js'
+import { Statistics } from './statistics.js'
 import { postgresSyntax } from './syntax.js'
 
 export interface PostgresOptions extends Pick<PostgresSettings, 'model' | 'report' | 'prepare' | 'label'> {
@@ -24,6 +25,7 @@ export function postgresPlatform({ source, ...options }: PostgresOptions): Platf
       facts: new Map(),
       origins: new Map(),
       namedSince: 0,
+      statistics: new Statistics(),
     }),
     createAdapter: () => new PostgresAdapter(),
     createIntrospector: (db) => new PostgresIntrospector(db),

@@ -76,6 +76,7 @@ export const fromJson = (column: Column, sql: string): string =>
 const partsOf = (columns: readonly Column[], key: KeyValue): readonly Canonical[] =>
   columns.length === 1 ? [key] : (key as readonly Canonical[])
 
+/** Spellings are joined by `or`: a list after `in` would be built into an index on every run. */
 function matchOne(columns: readonly Column[]): Matcher {
   const [first] = columns
   return {
@@ -83,7 +84,9 @@ function matchOne(columns: readonly Column[]): Matcher {
       columns
         .map((column, i) =>
           hasSpellings(column)
-            ? `${references[i]} in (${spellings(column, null).map(next).join(', ')})`
+            ? `(${spellings(column, null)
+                .map(() => `${references[i]} = ${next()}`)
+                .join(' or ')})`
             : `${subject(column, references[i])} = ${comparand(column, next())}`,
         )
         .join(' and '),

@@ -6,7 +6,8 @@ import type { RawRow } from '../../engine/values/row-mapper.js'
 import { InvalidArgumentError, SchemaMismatchError } from '../../errors.js'
 import { computedColumn, quote, type Table } from '../../schema/model.js'
 import type { Compiler } from '../../engine/compiler/compiler.js'
-import { run, type Place } from '../../selection/run.js'
+import type { Place } from '../../selection/prepare.js'
+import { run } from '../../selection/run.js'
 
 /** A revision, or the last one at a time. */
 export type Moment = number | Date
