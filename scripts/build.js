@@ -1,8 +1,8 @@
 import { execSync } from 'node:child_process'
 import { chmodSync, rmSync } from 'node:fs'
-import { bundleSerializer } from './bundle-serializer.js'
+import { bundle } from './bundle.js'
 
 rmSync('dist', { recursive: true, force: true })
-execSync('tsc', { stdio: 'inherit' })
+execSync('tsc --emitDeclarationOnly', { stdio: 'inherit' })
+await bundle('dist')
 chmodSync('dist/cli/main.js', 0o755)
-await bundleSerializer('dist')

@@ -6,7 +6,9 @@ import { checkConfig } from './check-config.js'
 import { type Config, defineConfig } from './config.js'
 import { resolveUrl, urlFromEnvironment } from './environment.js'
 
-export const CONFIG_FILES = ['ts', 'mts', 'js', 'mjs', 'cts', 'cjs'].map((extension) => `codegen.config.${extension}`)
+export const CONFIG_FILES = ['ts', 'mts', 'js', 'mjs', 'cts', 'cjs'].map(
+  (extension) => `codegen.config.${extension}`,
+)
 
 /** The settings for a command: flags, then the config file, then the environment. Paths come back resolved. */
 export async function loadConfig(file: string | undefined, flags: Config): Promise<Config> {

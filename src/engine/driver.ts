@@ -15,9 +15,8 @@ export interface Statement {
   readonly single?: boolean
   /** Its best plan depends on its parameters, so the server must not settle on one. */
   readonly varies?: boolean
-  /** Its plan depends on no more than these comparisons, each with the one of `values` in the same place. */
+  /** Its plan depends on no more than the values of these. */
   readonly comparisons?: readonly Comparison[]
-  readonly values?: readonly unknown[]
 }
 
 export interface Comparison {
@@ -78,7 +77,12 @@ export interface BeginOptions {
 /** One connection, held by one caller at a time. Its errors are already the store's classes. */
 export interface Connection {
   readonly writer: Writer
-  rows(statement: Statement, parameters: readonly unknown[]): Eventually<RawRow[]>
+  /** `compared` are the user's values for the statement's `comparisons`. */
+  rows(
+    statement: Statement,
+    parameters: readonly unknown[],
+    compared?: readonly unknown[],
+  ): Eventually<RawRow[]>
   /** Hands over a result of any size row by row. It needs a transaction. */
   scan(statement: Statement, parameters: readonly unknown[], visit: (row: RawRow) => void): Eventually<void>
   execute(statement: Statement, parameters: readonly unknown[]): Eventually<Outcome>

@@ -22,6 +22,7 @@ export interface Place {
 export interface Prepared {
   readonly statement: Statement
   readonly parameters: readonly unknown[]
+  readonly compared?: readonly unknown[]
 }
 
 export function prepare(
@@ -116,7 +117,8 @@ export function prepareKept(
     plan = queries.set(id, { statement: { ...statement, varies: false, comparisons }, parameters })
   }
   return {
-    statement: plan.statement.comparisons!.length > 0 ? { ...plan.statement, values } : plan.statement,
+    statement: plan.statement,
+    compared: plan.statement.comparisons!.length > 0 ? values : undefined,
     parameters: plan.parameters.map((it) => (typeof it === 'function' ? (it as Binder)(values) : it)),
   }
 }

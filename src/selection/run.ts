@@ -8,8 +8,11 @@ import { isFixed, prepareByKey, prepareKept, type Place, type Prepared } from '.
 import { countOf, select } from './select.js'
 import type { Selection } from './selection.js'
 
-export function run({ engine, bound }: Place, { statement, parameters }: Prepared): Eventually<RawRow[]> {
-  return engine.use(bound, (connection) => connection.rows(statement, parameters))
+export function run(
+  { engine, bound }: Place,
+  { statement, parameters, compared }: Prepared,
+): Eventually<RawRow[]> {
+  return engine.use(bound, (connection) => connection.rows(statement, parameters, compared))
 }
 
 /** The selected rows in the query's order, else the list's, else the key's. For a list, `columns` include the key. */

@@ -1,20 +1,16 @@
 import { execFile } from 'node:child_process'
 import { join } from 'node:path'
-import { fileURLToPath } from 'node:url'
 import { expect } from 'chai'
-import { build } from 'esbuild'
-import { bundleSerializer } from '../../scripts/bundle-serializer.js'
+import { bundle } from '../../scripts/bundle.js'
 import { createProject } from '../support/generating.js'
 
-const root = fileURLToPath(new URL('../..', import.meta.url))
 export let main: string
 
 /** The build without its type check: never stale, and several times quicker to start than tsx. */
 export async function buildCommand(): Promise<void> {
   if (main) return
   const dist = join(createProject({ 'package.json': '{ "type": "module", "version": "0.0.0" }' }), 'dist')
-  await build({ absWorkingDir: root, entryPoints: ['src/**/*.ts'], outdir: dist, target: 'node20' })
-  await bundleSerializer(dist)
+  await bundle(dist)
   main = join(dist, 'cli', 'main.js')
 }
 

@@ -2,11 +2,13 @@ import { computedColumn, type Column, type Model, type Table } from '../../schem
 import type { Compiler } from '../compiler/compiler.js'
 import type { BeginOptions, Connection, Outcome, Report, Statement } from '../driver.js'
 import { failure } from '../failure.js'
+import type { Statistics } from '../statistics.js'
 import type { RawRow } from '../values/row-mapper.js'
+import { bareQuery, takesBareQueries } from './bare-query.js'
 import { endsSession, isStaleName, postgresFailure, stateOf } from './errors.js'
 import type { PostgresClient, PostgresField, PostgresResult } from './pg.js'
 import { namedSoFar, statementNamesOf, type StatementNames } from './statement-names.js'
-import { STATISTICS_QUERY, type Statistics } from './statistics.js'
+import { spreadsOf, STATISTICS_QUERY } from './statistics.js'
 import { FACTS_QUERY, parseFacts, type TableFacts } from './table-facts.js'
 import { escaped } from './escaped.js'
 import { builtInType } from './types.js'
@@ -39,6 +41,7 @@ export class PostgresConnection implements Connection {
   readonly #client: PostgresClient
   readonly #settings: PostgresSettings
   readonly #names: StatementNames
+  readonly #bare: boolean
   #inTransaction = false
   /** The statement that began the transaction, for as long as no other has followed it. */
   #onlyBegun?: string
@@ -52,6 +55,7 @@ export class PostgresConnection implements Connection {
     this.#client = client
     this.#settings = settings
     this.#names = statementNamesOf(client)
+    this.#bare = takesBareQueries(client)
     this.writer = new PostgresWriter(this, settings.compiler)
   }
 
@@ -60,20 +64,15 @@ export class PostgresConnection implements Connection {
     return this
   }
 
-  /** `quiet` is for the store's look-ups in the catalogue, which the log leaves out. */
-  async #query(statement: Statement, values: readonly unknown[], quiet = false): Promise<PostgresResult> {
-    const { sql: text, table } = statement
-    const { prepare, label, statistics } = this.#settings
-    let { varies } = statement
-    if (prepare && statement.values) {
-      if (statistics.isDue(table!)) {
-        statistics.learn(
-          table!,
-          (await this.#query({ sql: STATISTICS_QUERY, table }, [table!.sql], true)).rows,
-        )
-      }
-      varies = !statistics.suitsOnePlan(statement)
-    }
+  /** `quiet` is for the store's look-ups in the catalogue, which the log leaves out. `bare` gives only rows. */
+  async #query(
+    statement: Statement,
+    values: readonly unknown[],
+    quiet = false,
+    bare = false,
+  ): Promise<PostgresResult> {
+    const { sql: text, varies, table } = statement
+    const { prepare, label } = this.#settings
     const report = quiet ? undefined : this.#settings.report
     const startedAt = report ? performance.now() : 0
     const begun = this.#onlyBegun
@@ -81,7 +80,9 @@ export class PostgresConnection implements Connection {
     for (let again = !this.#inTransaction || begun !== undefined; ; again = false) {
       const name = prepare && !varies ? this.#names.of(text, this.#settings.namedSince) : undefined
       try {
-        const result = await this.#client.query({ name, text, values, rowMode: 'array', types: RAW_TEXT })
+        const result = await (bare
+          ? bareQuery(this.#client, name, text, values)
+          : this.#client.query({ name, text, values, rowMode: 'array', types: RAW_TEXT }))
         report?.(text, values, startedAt)
         return Array.isArray(result) ? this.#lastOf(result) : result
       } catch (cause) {
@@ -129,8 +130,26 @@ export class PostgresConnection implements Connection {
     if (/^(ALTER|DROP|DISCARD|DEALLOCATE)/.test(command ?? '')) this.#settings.namedSince = namedSoFar()
   }
 
-  rows(statement: Statement, parameters: readonly unknown[]): Promise<RawRow[]> {
-    return this.#query(statement, parameters).then(rowsOf)
+  rows(
+    statement: Statement,
+    parameters: readonly unknown[],
+    compared?: readonly unknown[],
+  ): Promise<RawRow[]> {
+    const { prepare, statistics } = this.#settings
+    if (!compared || !prepare) return this.#query(statement, parameters, false, this.#bare).then(rowsOf)
+    const table = statement.table!
+    const run = (): Promise<RawRow[]> =>
+      this.rows(
+        statistics.suitsOnePlan(statement, compared)
+          ? statement
+          : { sql: statement.sql, table, varies: true },
+        parameters,
+      )
+    if (!statistics.isDue(table)) return run()
+    return this.#query({ sql: STATISTICS_QUERY, table }, [table.sql], true).then(({ rows }) => {
+      statistics.learn(table, spreadsOf(rows))
+      return run()
+    })
   }
 
   async scan(

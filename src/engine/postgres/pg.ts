@@ -27,9 +27,22 @@ export interface PostgresClient {
   removeListener(event: 'error', listener: () => void): unknown
   /** The server process that the other end named at login. */
   readonly processID?: number | null
+  readonly pipeline?: boolean
   /** The native client has none. */
-  readonly connection?: {
-    readonly parsedStatements?: Record<string, string>
-    close?(target: { type: 'S'; name: string }): void
-  }
+  readonly connection?: Partial<Wire>
+}
+
+/** A client's connection, which sends the protocol's messages. */
+export interface Wire {
+  readonly stream: { cork?(): void; uncork?(): void }
+  readonly parsedStatements: Record<string, string>
+  parse(message: { name?: string; text: string }): void
+  bind(message: {
+    statement?: string
+    values: readonly unknown[]
+    valueMapper(value: unknown): unknown
+  }): void
+  execute(): void
+  sync(): void
+  close(message: { type: 'S'; name: string }): void
 }

@@ -1,10 +1,10 @@
 import { PostgresAdapter, PostgresIntrospector } from 'kysely'
 import type { Platform } from '../engine.js'
+import { Statistics } from '../statistics.js'
 import { PostgresCompiler } from './compiler.js'
 import type { PostgresSettings } from './connection.js'
 import { PostgresDriver } from './driver.js'
 import type { PostgresPool } from './pg.js'
-import { Statistics } from './statistics.js'
 import { postgresSyntax } from './syntax.js'
 
 export interface PostgresOptions extends Pick<PostgresSettings, 'model' | 'report' | 'prepare' | 'label'> {

@@ -21,7 +21,7 @@ export interface SqliteStatement {
   safeIntegers(on: boolean): unknown
   columns(): { name: string; table: string | null; column: string | null; type: string | null }[]
   run(parameters: readonly unknown[]): RunResult
-  get(parameters: readonly unknown[]): unknown[] | undefined
+  get(parameters: unknown): unknown[] | undefined
   all(parameters: readonly unknown[]): unknown[][]
   iterate(parameters: readonly unknown[]): Iterable<unknown[]>
 }

@@ -4,13 +4,16 @@ import type { BeginOptions, Connection, Outcome, Report, Statement } from '../dr
 import { then, type Eventually } from '../eventually.js'
 import { failure } from '../failure.js'
 import { Lru } from '../lru.js'
+import { memo } from '../memo.js'
 import type { Mutex } from '../mutex.js'
+import { Statistics } from '../statistics.js'
 import type { RawRow } from '../values/row-mapper.js'
 import type { RunResult, SqliteDatabase, SqliteStatement } from './better-sqlite3.js'
 import { typeOfDeclared } from './catalogue-type.js'
 import { isBusy, sqliteFailure } from './errors.js'
 import { retryWhileBusy } from './patience.js'
 import { RevisionHold } from './revision.js'
+import { readSpreads, withOnePlan } from './statistics.js'
 import { SqliteWriter } from './writer.js'
 
 export interface SqliteSettings {
@@ -30,12 +33,18 @@ const NONE = Object.freeze([])
 /** A pragma may act when it is prepared, and DDL runs once, so only these are kept. */
 const REUSABLE = /^\s*(select|insert|replace|update|delete|with)\b/i
 
+const sharingPlan = memo((statement: Statement): Statement => ({
+  ...statement,
+  sql: withOnePlan(statement.sql),
+}))
+
 export class SqliteConnection implements Connection {
   readonly writer: SqliteWriter
   readonly revision: RevisionHold
   readonly #database: SqliteDatabase
   readonly #mutex: Mutex
   readonly #settings: SqliteSettings
+  readonly #statistics = new Statistics()
   readonly #prepared = new Lru<string, Prepared>(500)
   /** The open transaction was begun through this connection, not by the database's owner. */
   #owned = false
@@ -109,14 +118,30 @@ export class SqliteConnection implements Connection {
   readonly #read: Action<RawRow[]> = (statement, parameters) => {
     const handle = this.#prepare(statement)
     if (!statement.single) return handle.all(parameters)
-    const row = handle.get(parameters)
+    // The driver binds an argument faster than the item of an array.
+    const row = handle.get(parameters.length === 1 && parameters[0] !== null ? parameters[0] : parameters)
     return row === undefined ? [] : [row]
   }
 
   readonly #run: Action<RunResult> = (statement, parameters) => this.#prepare(statement).run(parameters)
 
-  rows(statement: Statement, parameters: readonly unknown[]): Eventually<RawRow[]> {
-    return this.#perform(this.#read, statement, parameters, true)
+  rows(
+    statement: Statement,
+    parameters: readonly unknown[],
+    compared?: readonly unknown[],
+  ): Eventually<RawRow[]> {
+    return this.#perform(
+      this.#read,
+      compared ? this.#planned(statement, compared) : statement,
+      parameters,
+      true,
+    )
+  }
+
+  #planned(statement: Statement, compared: readonly unknown[]): Statement {
+    const table = statement.table!
+    if (this.#statistics.isDue(table)) this.#statistics.learn(table, readSpreads(this.#database, table))
+    return this.#statistics.suitsOnePlan(statement, compared) ? sharingPlan(statement) : statement
   }
 
   /** For a writer, which holds the lock and so never waits. */
