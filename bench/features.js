@@ -84,9 +84,9 @@ const PARTS = {
 
   async scroll(engine) {
     const { store, settle, end } = await open(engine, { item: MILLION })
-    await sql`create index item_order on item (active desc, name, id)`.execute(store.db)
+    await sql`create index item_order on item (rank desc, name, id)`.execute(store.db)
     await settle()
-    const options = { query: (q) => q.orderBy('active', 'desc').orderBy('name'), size: 20 }
+    const options = { query: (q) => q.orderBy('rank', 'desc').orderBy('name'), size: 20 }
     const second = (await store.scroll('item', options)).next
     let last
     for (let passed = 0; passed < MILLION - 20;) {

@@ -35,7 +35,10 @@ export function rootOf({ table, sight, deleted, unstored }: Selection, identifie
   const rows = visibleRows(deleted ? { ...sight, deleted } : sight, table)
   const stored = rows ?? fragment(() => table.sql)
   if (table.key.length > 0 || !identified) {
-    const from = rows || hidesRows(sight, table) ? standIn(table, stored) : TableNode.create(table.id)
+    const from =
+      rows || hidesRows(sight, table)
+        ? standIn(table, stored, sight.past !== undefined)
+        : TableNode.create(table.id)
     return { table, from, identity: table.key, byValue: table.key.length === 0 }
   }
   // Materialized, so that every mention sees the same numbers.

@@ -50,13 +50,26 @@ const reading =
       ? verb(context, table, given)
       : then(
           verb === read ? seekAtMoment(context, table, given) : undefined,
-          async (found) => found ?? verb(await atMoment(context, table), table, given),
+          (found) => found ?? atMoment(context, table).then((past) => verb(past, table, given)),
         )
 
 const writing =
   (verb: Verb): Verb =>
   (context, table, given) =>
     context.moment === undefined ? verb(context, table, given) : refuseInPast('A write')
+
+async function* streamRows(
+  context: Context,
+  id: string,
+  [options]: readonly unknown[],
+): AsyncGenerator<unknown> {
+  try {
+    const table = context.engine.model.table(id)
+    for await (const rows of stream(await atMoment(context, table), table, options)) yield* rows
+  } catch (error) {
+    throw naming(id, error)
+  }
+}
 
 const READS = { read, readOrThrow, ids, fetch, count, exists, page, scroll, history }
 const WRITES = { create, update, destroy, save, restore, purge, revert }
@@ -65,15 +78,5 @@ const WRITES = { create, update, destroy, save, restore, purge, revert }
 export const METHODS: readonly (readonly [string, Method])[] = [
   ...Object.entries(READS).map(([name, verb]) => [name, method(name, reading(verb))] as const),
   ...Object.entries(WRITES).map(([name, verb]) => [name, method(name, writing(verb))] as const),
-  [
-    'stream',
-    async function* (context, id, [options]) {
-      try {
-        const table = context.engine.model.table(id)
-        for await (const rows of stream(await atMoment(context, table), table, options)) yield* rows
-      } catch (error) {
-        throw naming(id, error)
-      }
-    },
-  ],
+  ['stream', streamRows],
 ]

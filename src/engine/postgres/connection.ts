@@ -34,7 +34,7 @@ export interface PostgresSettings {
 const NONE = Object.freeze([])
 const asText = (text: string): string => text
 const RAW_TEXT = { getTypeParser: () => asText }
-const SCAN_BATCH = 10_000
+const SCAN_BATCH = 2000
 
 export class PostgresConnection implements Connection {
   readonly writer: PostgresWriter

@@ -61,10 +61,10 @@ export class SqliteConnection implements Connection {
     this.writer = new SqliteWriter(this, database, compiler)
   }
 
-  #prepare({ sql, wide = false, table }: Statement, keep = true): SqliteStatement {
+  #prepare({ sql, wide = false, single, table }: Statement, keep = true): SqliteStatement {
     let prepared = this.#prepared.get(sql)
     if (!prepared) {
-      const handle = this.#database.prepare(sql) as SqliteStatement
+      const handle = this.#database.prepare(single ? withOnePlan(sql) : sql) as SqliteStatement
       if (handle.reader) handle.raw(true)
       handle.safeIntegers(wide)
       prepared = { handle, wide }
