@@ -1,5 +1,5 @@
 import { fragment } from '../engine/compiler/nodes.js'
-import { then, type Eventually } from '../engine/eventually.js'
+import { andThen, type Eventually } from '../engine/eventually.js'
 import { resultShape } from '../engine/result-shape.js'
 import type { Entity, RawRow } from '../engine/values/row-mapper.js'
 import type { Column } from '../schema/model.js'
@@ -30,7 +30,7 @@ export function readRows(
     listed && !query && isFixed(selection)
       ? prepareByKey(place, selection, shape)
       : prepareKept(place, selection, shape, 'rows', (it) => select(model, it, { columns, ordered: !listed }))
-  return then(run(place, prepared), (rows) => {
+  return andThen(run(place, prepared), (rows) => {
     const entities = rows.map(shape.toEntity)
     return listed ? inOrderOf(table.key, match.keys, entities) : entities
   })
@@ -48,7 +48,7 @@ export function countRows(place: Place, selection: Selection): Eventually<number
       return fragment((compiler) => `select ${compiler.text(count)}`)
     },
   )
-  return then(run(place, prepared), (rows) => Number(rows[0][0]))
+  return andThen(run(place, prepared), (rows) => Number(rows[0][0]))
 }
 
 export function hasRows(place: Place, selection: Selection): Eventually<boolean> {
@@ -63,5 +63,5 @@ export function hasRows(place: Place, selection: Selection): Eventually<boolean>
       return fragment((compiler) => `select 1 where exists ${compiler.text(rows)}`)
     },
   )
-  return then(run(place, prepared), (found) => found.length > 0)
+  return andThen(run(place, prepared), (found) => found.length > 0)
 }

@@ -1,4 +1,4 @@
-import { then, type Eventually } from '../engine/eventually.js'
+import { andThen, type Eventually } from '../engine/eventually.js'
 import { checkOptions } from '../engine/options.js'
 import { sortOf } from '../engine/values/misfit.js'
 import type { Entity } from '../engine/values/row-mapper.js'
@@ -39,7 +39,7 @@ export function read(context: Context, table: Table, given: readonly unknown[]):
     return readTarget(context, table, EVERY_ROW, { query: given[0] })
   const options = optionsOf('read', given[1])
   const target = targetOf(context, table, given[0])
-  if (target.one) return then(readTarget(context, table, target, options), first)
+  if (target.one) return andThen(readTarget(context, table, target, options), first)
   if (target.keys?.length !== 0 || context.emptyRead === 'none')
     return readTarget(context, table, target, options)
   if (options.lock === undefined) return readTarget(context, table, EVERY_ROW, options)
@@ -61,7 +61,7 @@ export function readOrThrow(
     requireFound('readOrThrow', table, target, found)
     return found
   })
-  return target.one ? then(rows, first) : rows
+  return target.one ? andThen(rows, first) : rows
 }
 
 export function fetch(
@@ -102,8 +102,9 @@ function readTarget(
     return readRows(context, selection, shape.columns)
   }
   return inSnapshot(context, shape, (within) =>
-    then(locks ? readLocked(within, selection, shape) : readRows(within, selection, shape.columns), (rows) =>
-      complete(within, shape, inspect ? inspect(rows) : rows),
+    andThen(
+      locks ? readLocked(within, selection, shape) : readRows(within, selection, shape.columns),
+      (rows) => complete(within, shape, inspect ? inspect(rows) : rows),
     ),
   )
 }
@@ -135,7 +136,7 @@ function readLocked(context: Context, selection: Selection, { columns }: Shape):
 export function ids(context: Context, table: Table, [query]: readonly unknown[]): Eventually<unknown[]> {
   requireKey(table, 'ids')
   const rows = readRows(context, { table, sight: context.sight, query: parseQuery(table, query) }, table.key)
-  return table.key.length > 1 ? rows : then(rows, (keys) => keys.map((row) => publicKey(table, row)))
+  return table.key.length > 1 ? rows : andThen(rows, (keys) => keys.map((row) => publicKey(table, row)))
 }
 
 export function count(context: Context, table: Table, [query]: readonly unknown[]): Eventually<number> {

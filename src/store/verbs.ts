@@ -1,4 +1,4 @@
-import { then, type Eventually } from '../engine/eventually.js'
+import { andThen, type Eventually } from '../engine/eventually.js'
 import { isTracing, traced } from '../engine/tracing.js'
 import { StoreError } from '../errors.js'
 import type { Table } from '../schema/model.js'
@@ -48,7 +48,7 @@ const reading =
   (context, table, given) =>
     context.moment === undefined
       ? verb(context, table, given)
-      : then(
+      : andThen(
           verb === read ? seekAtMoment(context, table, given) : undefined,
           (found) => found ?? atMoment(context, table).then((past) => verb(past, table, given)),
         )

@@ -1,5 +1,5 @@
 import type { Writer } from '../engine/driver.js'
-import { then, type Eventually } from '../engine/eventually.js'
+import { andThen, type Eventually } from '../engine/eventually.js'
 import { keyOfEntity } from '../engine/keys.js'
 import type { Entity } from '../engine/values/row-mapper.js'
 import { ReadOnlyError, ScopeViolationError } from '../errors.js'
@@ -32,7 +32,7 @@ export function write<T>(
   return engine.transact(context.bound, { implicit: true, table, actor }, (bound) => {
     const call = { ...context, bound }
     // An actor belongs to a transaction.
-    return actor === undefined ? work(call) : then(bound.begin(), () => work(call))
+    return actor === undefined ? work(call) : andThen(bound.begin(), () => work(call))
   })
 }
 

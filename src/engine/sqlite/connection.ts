@@ -1,7 +1,7 @@
 import { computedColumn, type Column, type Model, type Table } from '../../schema/model.js'
 import type { Compiler } from '../compiler/compiler.js'
 import type { BeginOptions, Connection, Outcome, Report, Statement } from '../driver.js'
-import { then, type Eventually } from '../eventually.js'
+import { andThen, type Eventually } from '../eventually.js'
 import { failure } from '../failure.js'
 import { Lru } from '../lru.js'
 import { memo } from '../memo.js'
@@ -229,7 +229,7 @@ export class SqliteConnection implements Connection {
     const begun = this.#control(
       whole ? (readOnly ? 'begin' : 'begin immediate') : `savepoint kysely_store_${depth}`,
     )
-    return then(begun, () => {
+    return andThen(begun, () => {
       this.#owned ||= whole
       this.revision.begin(depth, actor)
       if (readOnly) this.#readOnlyFrom = Math.min(this.#readOnlyFrom, depth)
@@ -240,18 +240,18 @@ export class SqliteConnection implements Connection {
     this.#leave(depth)
     this.revision.commit(depth)
     if (depth > 0 || this.#guest) return this.#control(`release kysely_store_${depth}`, table)
-    return then(this.#control('commit', table), () => (this.#owned = false))
+    return andThen(this.#control('commit', table), () => (this.#owned = false))
   }
 
   rollback(depth: number): Eventually<unknown> {
     this.#leave(depth)
     this.revision.rollback(depth)
     if (depth > 0 || this.#guest) {
-      return then(this.#control(`rollback to kysely_store_${depth}`), () => this.commit(depth))
+      return andThen(this.#control(`rollback to kysely_store_${depth}`), () => this.commit(depth))
     }
     // After some errors, such as a full disk, SQLite has rolled back by itself.
     const open = this.#owned && this.#database.inTransaction
-    return then(open && this.#control('rollback'), () => (this.#owned = false))
+    return andThen(open && this.#control('rollback'), () => (this.#owned = false))
   }
 
   #leave(depth: number): void {

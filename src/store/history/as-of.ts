@@ -2,7 +2,7 @@ import type { OperationNode } from 'kysely'
 import { fragment } from '../../engine/compiler/nodes.js'
 import type { Matcher } from '../../engine/compiler/syntax.js'
 import type { Statement } from '../../engine/driver.js'
-import { then, type Eventually } from '../../engine/eventually.js'
+import { andThen, type Eventually } from '../../engine/eventually.js'
 import {
   entriesOf,
   isSameTable,
@@ -107,7 +107,7 @@ export function seekAtMoment(
   if (!seek || !plain || typeof moment !== 'number' || given.length !== 1) return undefined
   if (key === ALL || Array.isArray(key) || isQuery(key)) return undefined
   const parameters = [...seek.matcher.parameters([parseKey(table, extras, key)]), moment, moment, moment]
-  return then(run(context, { statement: seek.statement, parameters }), ([row]) => {
+  return andThen(run(context, { statement: seek.statement, parameters }), ([row]) => {
     if (!row || row[table.columns.length] === 'destroy') return undefined
     if (table.deletedAt && row[table.deletedAt.index] !== null) return undefined
     return resultShape(engine.platform.syntax, table).toEntity(row)
