@@ -5,7 +5,7 @@ import { createFolder, postgres, sqlite } from '../support/databases.js'
 import { databaseWith } from '../support/generating.js'
 import { writeMigrations } from '../support/migrations.js'
 import { freePort } from '../support/postgres.js'
-import { buildCommand, expectFailure, PATIENCE, run, success } from './support.js'
+import { expectFailure, PATIENCE, run, success } from './support.js'
 
 /** A folder with one migration and a config file. */
 function project(settings: string): string {
@@ -23,7 +23,6 @@ function project(settings: string): string {
 
 describe('the command', function () {
   this.timeout(PATIENCE)
-  before(buildCommand)
 
   it('migrates, generates and checks by the config file, whose paths are relative to it', async () => {
     const folder = project("url: 'app.db', camelCase: true")
@@ -86,7 +85,9 @@ describe('the command', function () {
       expect(status).to.equal(0)
       expect(stdout).to.contain(`Example:\n  kysely-store ${command} --`).and.contain('--version')
     }
-    expect(await run(folder, 'copy', '--version')).to.eql(success('0.0.0'))
+    expect(await run(folder, 'copy', '--version')).to.eql(
+      success(JSON.parse(readFileSync('package.json', 'utf8')).version),
+    )
     expectFailure(await run(folder, 'generate', '--camelCase'), 'Did you mean --camel-case?', 2)
     expectFailure(await run(folder, 'copy', '--form', 'a.db', '--to', 'b.db'), 'Did you mean --from?', 2)
     expectFailure(await run(folder, 'copy', '--from', 'a.db'), '--to', 2)

@@ -2,13 +2,12 @@ import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect } from 'chai'
 import { createFolder, postgres } from '../support/databases.js'
-import { buildCommand, PATIENCE, run, success } from './support.js'
+import { PATIENCE, run, success } from './support.js'
 
 const out = join('generated', 'schema.ts')
 
 describe('init', function () {
   this.timeout(PATIENCE)
-  before(buildCommand)
 
   it('starts a project that migrates, generates and passes its check', async () => {
     const folder = createFolder()

@@ -1,18 +1,9 @@
 import { execFile } from 'node:child_process'
-import { join } from 'node:path'
+import { resolve } from 'node:path'
 import { expect } from 'chai'
-import { bundle } from '../../scripts/bundle.js'
-import { createProject } from '../support/generating.js'
 
-export let main: string
-
-/** The build without its type check: never stale, and several times quicker to start than tsx. */
-export async function buildCommand(): Promise<void> {
-  if (main) return
-  const dist = join(createProject({ 'package.json': '{ "type": "module", "version": "0.0.0" }' }), 'dist')
-  await bundle(dist)
-  main = join(dist, 'cli', 'main.js')
-}
+/** Node's arguments for the command. It runs from source, so that coverage sees it; test/package runs the build. */
+export const command = ['--import', import.meta.resolve('tsx/esm'), resolve('src/cli/main.ts')]
 
 /** A test starts several processes, which takes long on a busy machine. */
 export const PATIENCE = 180_000
@@ -27,7 +18,7 @@ interface Outcome {
 
 export function run(cwd: string, ...args: string[]): Promise<Outcome> {
   return new Promise((resolve) => {
-    execFile(process.execPath, [main, ...args], { cwd, env }, (error, stdout, stderr) =>
+    execFile(process.execPath, [...command, ...args], { cwd, env }, (error, stdout, stderr) =>
       resolve({ status: error ? error.code : 0, stdout, stderr }),
     )
   })

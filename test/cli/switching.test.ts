@@ -7,11 +7,10 @@ import { expect } from 'chai'
 import pg from 'pg'
 import { createFolder, postgres, sqlite } from '../support/databases.js'
 import { databaseWith } from '../support/generating.js'
-import { buildCommand, env, main, PATIENCE, run, success } from './support.js'
+import { command, env, PATIENCE, run, success } from './support.js'
 
 describe('the commands for switching', function () {
   this.timeout(PATIENCE)
-  before(buildCommand)
 
   it('copy a database, and check the file against the copy', async () => {
     const folder = createFolder()
@@ -53,9 +52,13 @@ describe('the commands for switching', function () {
     const terminal =
       'Object.assign(process.stderr, { isTTY: true, cursorTo() { this.write("|") }, clearLine() {} })'
     const flags = ['copy', '--from', from, '--to', await postgres.createDatabase(), '--create']
-    const child = spawn(process.execPath, ['--import', `data:text/javascript,${terminal}`, main, ...flags], {
-      env,
-    })
+    const child = spawn(
+      process.execPath,
+      ['--import', `data:text/javascript,${terminal}`, ...command, ...flags],
+      {
+        env,
+      },
+    )
     const drawn = (await child.stderr.toArray()).join('')
     expect(drawn).to.match(
       /^\|copying "t": 0 of 2 rows.*\|verifying "t": 2 of 2 rows\|finishing\|committing\|$/,
@@ -71,10 +74,14 @@ describe('the commands for switching', function () {
     await holder.connect()
     try {
       await holder.query('begin; lock table t')
-      const child = spawn(process.execPath, [main, 'copy', '--from', from, '--to', 'new.db', '--create'], {
-        cwd: folder,
-        env,
-      })
+      const child = spawn(
+        process.execPath,
+        [...command, 'copy', '--from', from, '--to', 'new.db', '--create'],
+        {
+          cwd: folder,
+          env,
+        },
+      )
       const [said, closed] = [child.stderr.toArray(), once(child, 'close')]
       while (!existsSync(join(folder, 'new.db')) && child.exitCode === null) await setTimeout(10)
       child.kill('SIGINT')
