@@ -116,7 +116,7 @@ export function unknownField(table: Pick<Table, 'id' | 'fields'>, field: string)
   )
 }
 
-export function buildTable(id: string, definition: TableSchema): Table {
+function buildTable(id: string, definition: TableSchema): Table {
   const { name = id, schema, key = [] } = definition
   const columns = [...new Set([...key, ...Object.keys(definition.columns)])].map((field, index): Column => {
     const column = definition.columns[field]

@@ -127,7 +127,7 @@ describe('the packed package', function () {
     })
 
     it('passes the behaviour suite', () => {
-      for (const path of ['src', 'test', '.mocharc.json'])
+      for (const path of ['src', 'test', 'docs', '.mocharc.json'])
         cpSync(path, join(folder, path), { recursive: true })
       // The tests' public imports now reach the installed package. Only their set-up uses the copied source.
       writeFileSync(join(folder, 'src/index.ts'), "export * from 'kysely-store'")

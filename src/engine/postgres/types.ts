@@ -23,8 +23,6 @@ const BUILT_IN: readonly (readonly [string, number, number, Kind])[] = [
   ['jsonb', 3802, 3807, 'json'],
 ]
 
-export const kindOfType = (name: string): Kind | undefined => BUILT_IN.find((type) => type[0] === name)?.[3]
-
 export function builtInType(id: number): (ValueType & { readonly typeName: string }) | undefined {
   const type = BUILT_IN.find(([, own, ofArray]) => id === own || id === ofArray)
   return type && { typeName: type[0], kind: type[3], array: id === type[2] }
