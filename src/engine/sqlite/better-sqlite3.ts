@@ -20,8 +20,8 @@ export interface SqliteStatement {
   raw(on: boolean): unknown
   safeIntegers(on: boolean): unknown
   columns(): { name: string; table: string | null; column: string | null; type: string | null }[]
-  run(parameters: readonly unknown[]): RunResult
-  get(parameters: unknown): unknown[] | undefined
+  run(...parameters: readonly unknown[]): RunResult
+  get(...parameters: readonly unknown[]): unknown[] | undefined
   all(parameters: readonly unknown[]): unknown[][]
   iterate(parameters: readonly unknown[]): Iterable<unknown[]>
 }

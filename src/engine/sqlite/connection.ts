@@ -119,11 +119,11 @@ export class SqliteConnection implements Connection {
     const handle = this.#prepare(statement)
     if (!statement.single) return handle.all(parameters)
     // The driver binds an argument faster than the item of an array.
-    const row = handle.get(parameters.length === 1 && parameters[0] !== null ? parameters[0] : parameters)
+    const row = handle.get(...parameters)
     return row === undefined ? [] : [row]
   }
 
-  readonly #run: Action<RunResult> = (statement, parameters) => this.#prepare(statement).run(parameters)
+  readonly #run: Action<RunResult> = (statement, parameters) => this.#prepare(statement).run(...parameters)
 
   rows(
     statement: Statement,
