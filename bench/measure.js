@@ -5,7 +5,7 @@ export function quantile(values, share) {
 
 export const median = (values) => quantile(values, 0.5)
 
-const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 21)
+const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 41)
 const SLICE_MS = 40
 
 /**
