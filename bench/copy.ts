@@ -1,5 +1,5 @@
 // Times `kysely-store copy` against psql's \copy of the same rows into the same table. Needs psql on the PATH.
-// npm run build && npx tsx bench/copy.ts [rows]
+// npm run bench -- copy [rows]
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { mkdtempSync, rmSync } from 'node:fs'

@@ -96,13 +96,15 @@ const PARTS = {
     }
     const window = (after) => () => store.scroll('item', { ...options, after })
     deepStrictEqual((await window(last)()).next, null)
+    // Early windows come first, as they do for a user: PostgreSQL chooses its plan by a statement's first five runs.
+    for (let i = 0; i < 10; i++) await window(second)()
     const figures = {
-      'scroll, last window of 1,000,000, against the first': await versus(window(), window(last), () => {}),
       'scroll, last window of 1,000,000, against the second': await versus(
         window(second),
         window(last),
         () => {},
       ),
+      'scroll, last window of 1,000,000, against the first': await versus(window(), window(last), () => {}),
     }
     await end()
     return figures
@@ -114,9 +116,9 @@ const PARTS = {
     const heap = () => (globalThis.gc(), process.memoryUsage().heapUsed / 2 ** 20)
     const run = async (from, to) => {
       for (let n = from; n < to; n++) {
-        // Twice, so that a shape is one that a cache would want.
-        for (const id of [1, 2])
-          await store.read('item', (q) => q.where('id', '=', id).where(sql.raw(`rank <> ${-1 - n}`)))
+        // A limit is part of a kept statement's text. Twice, so that a shape is one that a cache would want.
+        const own = (q) => (n % 2 ? q.limit(n) : q.where(sql.raw(`rank <> ${-1 - n}`)))
+        for (const id of [1, 2]) await store.read('item', (q) => own(q.where('id', '=', id)))
       }
     }
     await run(0, 10_000)

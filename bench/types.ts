@@ -1,5 +1,5 @@
 // Compares what the compiler spends on 100 queries over 300 tables, through the store and in plain Kysely.
-// It measures the built package: npm run build && npx tsx bench/types.ts
+// npm run bench -- types [--each]
 import { spawnSync } from 'node:child_process'
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'

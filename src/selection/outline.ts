@@ -82,12 +82,8 @@ function conditionOutline(table: Table, node: OperationNode, values: unknown[]):
   return `${column.index}${name}?`
 }
 
-/** A query that has an outline, with a slot for each of its values, and what each slot is compared with. */
-export function withSlots(
-  table: Table,
-  query: SelectQueryNode,
-): { query: SelectQueryNode; comparisons: Comparison[] } {
-  const comparisons: Comparison[] = []
+/** A query that has an outline, with a slot for each of its values. Adds what each is compared with to `comparisons`. */
+export function withSlots(table: Table, query: SelectQueryNode, comparisons: Comparison[]): SelectQueryNode {
   const first = query.limit && query.orderBy && columnOf(table, query.orderBy.items[0].orderBy)
   const visit = (node: OperationNode): OperationNode => {
     if (node.kind === 'ParensNode') return { ...node, node: visit((node as ParensNode).node) } as ParensNode
@@ -109,5 +105,5 @@ export function withSlots(
   }
   const where = query.where && { ...query.where, where: visit(query.where.where) }
   const offset = query.offset && { ...query.offset, offset: ValueNode.create(new Slot(comparisons.length)) }
-  return { query: { ...query, where, offset }, comparisons }
+  return { ...query, where, offset }
 }

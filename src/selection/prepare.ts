@@ -1,7 +1,7 @@
 import type { OperationNode } from 'kysely'
-import type { Binder } from '../engine/compiler/slot.js'
+import { Slot, type Binder } from '../engine/compiler/slot.js'
 import type { Matcher } from '../engine/compiler/syntax.js'
-import type { Statement } from '../engine/driver.js'
+import type { Comparison, Statement } from '../engine/driver.js'
 import type { Engine } from '../engine/engine.js'
 import { Lru } from '../engine/lru.js'
 import { memo } from '../engine/memo.js'
@@ -61,6 +61,8 @@ interface Plans {
   readonly queries: Lru<string, QueryPlan>
 }
 
+const NONE = Object.freeze([])
+
 const plansOf = memo<ResultShape, Partial<Record<Sight['deleted'], Plans>>>(() => ({}))
 
 const plansFor = (shape: ResultShape, { deleted }: Sight): Plans =>
@@ -87,33 +89,37 @@ function planByKey(place: Place, selection: Selection, { columns, wide }: Result
   return { statement: { ...statement, single }, matcher }
 }
 
+/** A value that a statement compares with, beside those of the user's query. */
+export interface Compared extends Comparison {
+  readonly value: unknown
+}
+
 /**
  * Prepares what `build` makes of a selection, and compiles a query with an outline only once. `purpose` tells apart
- * the statements that are built for the same shape.
+ * the statements that are built for the same shape. `build` gets the values of `more`, or slots in their places.
  */
 export function prepareKept(
   place: Place,
   selection: Selection,
   shape: ResultShape,
   purpose: string,
-  build: (selection: Selection) => OperationNode,
+  build: (selection: Selection, more: readonly unknown[]) => OperationNode,
+  more: readonly Compared[] = NONE,
 ): Prepared {
   const { table, query = NO_QUERY } = selection
-  const values: unknown[] = []
+  const values = more.map(({ value }) => value)
   const outline = !selection.match && isFixed(selection) ? outlineOf(table, query, values) : undefined
-  if (outline === undefined) return prepare(place, selection, build(selection), shape.wide)
+  if (outline === undefined)
+    return prepare(place, selection, build(selection, values.slice(0, more.length)), shape.wide)
 
   const { queries } = plansFor(shape, selection.sight)
   const id = purpose + outline
   let plan = queries.get(id)
   if (!plan) {
-    const { query: general, comparisons } = withSlots(table, query)
-    const { statement, parameters } = prepare(
-      place,
-      selection,
-      build({ ...selection, query: general }),
-      shape.wide,
-    )
+    const comparisons = more.map(({ column, equality, leadsOrder }) => ({ column, equality, leadsOrder }))
+    const slots = more.map((_, i) => new Slot(i))
+    const general = { ...selection, query: withSlots(table, query, comparisons) }
+    const { statement, parameters } = prepare(place, selection, build(general, slots), shape.wide)
     plan = queries.set(id, { statement: { ...statement, varies: false, comparisons }, parameters })
   }
   return {

@@ -11,9 +11,12 @@ import {
   type SelectQueryNode,
 } from 'kysely'
 import { fragment, referenceTo } from '../engine/compiler/nodes.js'
+import { parameterOf } from '../engine/compiler/slot.js'
+import type { ResultShape } from '../engine/result-shape.js'
 import { referencesTo } from '../engine/writing.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, type Column, type Model } from '../schema/model.js'
+import { prepareKept, type Place, type Prepared } from './prepare.js'
 import { NO_QUERY } from './query.js'
 import { ownColumns } from './root.js'
 import { select } from './select.js'
@@ -51,19 +54,42 @@ export function sortKeysOf(model: Model, { table, query = NO_QUERY }: Selection)
 export const reversed = (order: readonly SortKey[]): SortKey[] =>
   order.map((key) => ({ ...key, descending: !key.descending, nullsFirst: !key.nullsFirst }))
 
-/**
- * The first rows past a position, which holds the driver's own values of the sort keys. One condition with `or`
- * would scan from the start, so each way of being past it is a branch that an index can seek.
- */
-export function seek(
+/** The statement for the first rows past a position, which holds the driver's own values of the sort keys. */
+export function prepareSeek(
+  place: Place,
+  selection: Selection,
+  shape: ResultShape,
+  order: readonly SortKey[],
+  position: readonly unknown[] | undefined,
+  count: number,
+): Prepared {
+  const { model } = place.engine
+  const limit = LimitNode.create(ValueNode.create(count))
+  const limited = { ...selection, query: { ...(selection.query ?? NO_QUERY), limit } }
+  const compared = (position ?? []).map((value, at) => ({
+    column: order[at].column,
+    // All but the last are also tested for a tie.
+    equality: at < order.length - 1,
+    leadsOrder: true,
+    value,
+  }))
+  const purpose = `seek${order.map((it, at) => `${it.descending} ${position && position[at] === null}`).join()}`
+  const build = (general: Selection, values: readonly unknown[]): OperationNode => {
+    const past = position?.map((value, at) => (value === null ? null : values[at]))
+    return select(model, seek(model, general, order, past), { columns: shape.columns, ordered: true })
+  }
+  return prepareKept(place, limited, shape, purpose, build, compared)
+}
+
+/** One condition with `or` would scan from the start, so each way of being past is a branch that an index can seek. */
+function seek(
   model: Model,
   selection: Selection,
   order: readonly SortKey[],
   position: readonly unknown[] | undefined,
-  count: number,
 ): Selection {
   const { table, query = NO_QUERY } = selection
-  const limit = LimitNode.create(ValueNode.create(count))
+  const { limit } = query
   const orderBy = OrderByNode.create(
     order.map(({ column, descending, nullsFirst, collation }) => ({
       kind: 'OrderByItemNode',
@@ -73,7 +99,7 @@ export function seek(
       collation,
     })),
   )
-  if (!position) return { ...selection, query: { ...query, orderBy, limit } }
+  if (!position) return { ...selection, query: { ...query, orderBy } }
 
   const test = (at: number, operator: string): OperationNode =>
     fragment((compiler) => {
@@ -81,7 +107,8 @@ export function seek(
       const { syntax } = compiler
       const [reference] = referencesTo(table, [column])
       if (operator.startsWith('is')) return `${reference} ${operator}`
-      const value = syntax.comparable(column, syntax.comparand(column, compiler.bind(position[at])))
+      const placeholder = compiler.bind(parameterOf(position[at], (given) => given))
+      const value = syntax.comparable(column, syntax.comparand(column, placeholder))
       return `${syntax.comparable(column, reference)}${collation ? ` ${compiler.text(collation)}` : ''} ${operator} ${value}`
     })
   const branches = order.flatMap(({ column, descending, nullsFirst }, at) => {
@@ -98,7 +125,7 @@ export function seek(
         test(at, operator),
       ]
       const where = WhereNode.create(conditions.reduce((a, b) => AndNode.create(a, b)))
-      return { ...selection, query: { ...query, where, orderBy, limit } satisfies SelectQueryNode }
+      return { ...selection, query: { ...query, where, orderBy } satisfies SelectQueryNode }
     })
   })
   if (branches.length === 1) return branches[0]

@@ -5,10 +5,8 @@ import type { RawRow } from '../engine/values/row-mapper.js'
 import { InvalidArgumentError } from '../errors.js'
 import type { Table } from '../schema/model.js'
 import { parseQuery, refuseLimit } from '../selection/query.js'
-import { prepare } from '../selection/prepare.js'
 import { run } from '../selection/run.js'
-import { reversed, seek, sortKeysOf } from '../selection/seek.js'
-import { select } from '../selection/select.js'
+import { prepareSeek, reversed, sortKeysOf } from '../selection/seek.js'
 import { requireKey } from '../selection/target.js'
 import type { Context } from './context.js'
 import { formatCursor, parseCursor } from './cursor.js'
@@ -38,7 +36,8 @@ export function scroll(context: Context, table: Table, [given = {}]: readonly un
     options,
     order.map(({ column }) => column),
   )
-  const { columns, wide, toEntity } = resultShape(platform.syntax, table, shape.columns)
+  const result = resultShape(platform.syntax, table, shape.columns)
+  const { columns, toEntity } = result
   const cursorAt = (row: RawRow): string =>
     formatCursor(
       table,
@@ -46,8 +45,14 @@ export function scroll(context: Context, table: Table, [given = {}]: readonly un
       order.map(({ column }) => row[columns.indexOf(column)]),
     )
   // One row more than asked for tells whether the window is the last.
-  const window = seek(model, selection, backwards ? reversed(order) : order, position, size + 1)
-  const prepared = prepare(context, window, select(model, window, { columns, ordered: true }), wide)
+  const prepared = prepareSeek(
+    context,
+    selection,
+    result,
+    backwards ? reversed(order) : order,
+    position,
+    size + 1,
+  )
 
   return inSnapshot(context, shape, async (within) => {
     const found = await run(within, prepared)
