@@ -1,4 +1,3 @@
-import { nextTick } from 'node:process'
 import type { CompiledQuery, DatabaseConnection, QueryResult, TransactionSettings } from 'kysely'
 import { InvalidArgumentError } from '../errors.js'
 import { quote } from '../schema/model.js'
@@ -7,6 +6,9 @@ import type { Engine } from './engine.js'
 import { executeQuery } from './execute-query.js'
 import { checkIsolation } from './isolation.js'
 import { Transaction } from './transaction.js'
+
+// Taken now, as an application's tests may fake it later. Importing `node:process` would open the standard streams.
+const { nextTick } = process
 
 /**
  * What Kysely takes for a connection. Inside a store's transaction it joins that; otherwise it holds a real

@@ -1,4 +1,4 @@
-import { types } from 'node:util'
+import { isDate, isUint8Array } from 'node:util/types'
 import type { Column } from '../../schema/model.js'
 import type { Kind } from '../../schema/schema.js'
 import { memo } from '../memo.js'
@@ -91,7 +91,7 @@ const checks: Record<Kind, (column: Column) => Check> = {
         : misfit(column, value, 'a string with no NUL character and no lone surrogate')
   },
   timestamp: (column) => (value) =>
-    (value instanceof Date || types.isDate(value) ? formatTimestamp(value) : undefined) ??
+    (value instanceof Date || isDate(value) ? formatTimestamp(value) : undefined) ??
     misfit(column, value, 'a valid Date in the years 1 to 9999'),
   date: (column) => (value) => canonicalDate(value) ?? misfit(column, value, "a day as 'YYYY-MM-DD'"),
   time: (column) => (value) => canonicalTime(value) ?? misfit(column, value, "a time of day as 'HH:MM:SS'"),
@@ -100,7 +100,7 @@ const checks: Record<Kind, (column: Column) => Check> = {
     canonicalJson(value) ??
     misfit(column, value, 'JSON: no bigint, NaN, Map, Set, cycle, NUL character or lone surrogate'),
   bytes: (column) => (value) =>
-    types.isUint8Array(value) ? toBuffer(value) : misfit(column, value, 'a Buffer or Uint8Array'),
+    isUint8Array(value) ? toBuffer(value) : misfit(column, value, 'a Buffer or Uint8Array'),
   unknown: () => looseValue,
 }
 
@@ -112,8 +112,8 @@ export function kindOfValue(value: unknown): Kind {
   if (typeof value === 'number') return Number.isSafeInteger(value) ? 'integer' : 'float'
   if (typeof value === 'bigint') return 'bigint'
   if (typeof value === 'boolean') return 'boolean'
-  if (types.isDate(value)) return 'timestamp'
-  return types.isUint8Array(value) ? 'bytes' : 'json'
+  if (isDate(value)) return 'timestamp'
+  return isUint8Array(value) ? 'bytes' : 'json'
 }
 
 const looseChecks = new Map<Kind, Check>()

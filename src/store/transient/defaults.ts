@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto'
 import { writing, type Canonical } from '../../engine/values/canonical.js'
 import { fromLiteral } from '../../engine/values/literal.js'
 import { formatTimestamp } from '../../engine/values/timestamp.js'
@@ -7,7 +6,7 @@ import type { Column } from '../../schema/model.js'
 /** Works out the default that the generated file records for a column. */
 export function defaultOf(column: Column): (() => Canonical) | undefined {
   const { default: literal = null, defaultFrom } = column
-  if (defaultFrom === 'uuid') return () => randomUUID()
+  if (defaultFrom === 'uuid') return () => crypto.randomUUID()
   if (defaultFrom === 'now') return () => writing(column)(now(column))
   return literal === null ? undefined : () => constant(column, fromLiteral(column, literal))
 }
