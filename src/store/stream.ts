@@ -3,7 +3,7 @@ import { keyOfEntity } from '../engine/keys.js'
 import { checkOptions, checkWholeNumber } from '../engine/options.js'
 import { resultShape } from '../engine/result-shape.js'
 import { traced } from '../engine/tracing.js'
-import type { Entity } from '../engine/values/row-mapper.js'
+import type { Entity, RawRow } from '../engine/values/row-mapper.js'
 import type { Table } from '../schema/model.js'
 import { parseQuery } from '../selection/query.js'
 import { prepare } from '../selection/prepare.js'
@@ -25,9 +25,11 @@ export async function* stream(context: Context, table: Table, given: unknown = {
   const { sight } = context
   // One span around the whole would take in the caller's own work.
   const step = <T>(work: () => Promise<T>): Promise<T> => traced(context.engine, 'stream', table.id, work)
-  const keys = await step(() => scanKeys(context, { table, sight, query: parseQuery(table, options.query) }))
-  for (let start = 0; start < keys.length; start += size) {
-    const batch = { table, sight, match: byKeys(table, keys.slice(start, start + size)) }
+  const batches = await step(() =>
+    scanKeys(context, { table, sight, query: parseQuery(table, options.query) }, size),
+  )
+  for (const keys of batches) {
+    const batch = { table, sight, match: byKeys(table, keys) }
     yield await step(async () =>
       inSnapshot(context, shape, async (within) =>
         complete(within, shape, await readRows(within, batch, shape.columns)),
@@ -36,8 +38,11 @@ export async function* stream(context: Context, table: Table, given: unknown = {
   }
 }
 
-/** Keeps only the keys themselves: the driver's rows for a million of them would take ten times the memory. */
-function scanKeys(context: Context, selection: Selection): Promise<KeyValue[]> {
+/**
+ * Keeps only the keys themselves, in batches. For a million, the driver's rows would take ten times the memory, and one
+ * growing array three times.
+ */
+function scanKeys(context: Context, selection: Selection, size: number): Promise<KeyValue[][]> {
   const { engine, bound } = context
   const { key } = selection.table
   const { wide, toEntity } = resultShape(engine.platform.syntax, selection.table, key)
@@ -45,10 +50,13 @@ function scanKeys(context: Context, selection: Selection): Promise<KeyValue[]> {
   const { statement, parameters } = prepare(context, selection, node, wide)
   return engine.transact(bound, { implicit: true, readOnly: true }, async (transaction) => {
     await transaction.begin()
-    const keys: KeyValue[] = []
-    await transaction.use((connection) =>
-      connection.scan(statement, parameters, (row) => keys.push(keyOfEntity(key, toEntity(row)))),
-    )
-    return keys
+    const batches: KeyValue[][] = []
+    let count = 0
+    const keep = (row: RawRow): void => {
+      if (count++ % size === 0) batches.push([])
+      batches[batches.length - 1].push(keyOfEntity(key, toEntity(row)))
+    }
+    await transaction.use((connection) => connection.scan(statement, parameters, keep))
+    return batches
   })
 }
