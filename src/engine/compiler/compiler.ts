@@ -32,6 +32,7 @@ import type { KeyValue } from '../driver.js'
 import { checkWholeNumber } from '../options.js'
 import { comparing, kindOfValue, looseValue, writing, type Canonical } from '../values/canonical.js'
 import { confine } from './confine.js'
+import { fieldSql, isField } from './json-field.js'
 import { NameCompiler } from './name-compiler.js'
 import { Namespace, type Visibility } from './namespace.js'
 import { fragment, standIn, type Fragment } from './nodes.js'
@@ -177,7 +178,9 @@ export abstract class Compiler extends NameCompiler {
 
   /** Kysely joins conditions without parentheses, so a raw `a or b` would swallow its neighbours. */
   condition(node: OperationNode): string {
-    if (ParensNode.is(node) && node.node.kind === 'ReferenceNode') return this.condition(node.node)
+    if (ParensNode.is(node) && (node.node.kind === 'ReferenceNode' || isField(node.node)))
+      return this.condition(node.node)
+    if (isField(node)) return fieldSql(this, node, 'boolean')
     if (node.kind === 'ReferenceNode') {
       const type = typeOf(node, this.names)
       return type ? this.syntax.comparable(type, this.text(node)) : this.text(node)

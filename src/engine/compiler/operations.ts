@@ -10,6 +10,7 @@ import {
 } from 'kysely'
 import { quote } from '../../schema/model.js'
 import type { Compiler } from './compiler.js'
+import { fieldSql, isField, scalarOf, withArrow } from './json-field.js'
 import { parameterOf } from './slot.js'
 import { ARITHMETIC, COMPARISONS, operatorOf, PATTERNS, TRUTH, typeOf } from './type-of.js'
 
@@ -22,7 +23,8 @@ export function operationSql(compiler: Compiler, node: BinaryOperationNode): str
   if (COMPARISONS.has(operator)) return comparison(compiler, left, operator, right)
   if (operator === 'in' || operator === 'not in') return membership(compiler, left, operator, right)
   if (PATTERNS.has(operator)) {
-    return compiler.pattern(left, right, operator.endsWith('ilike'), operator.startsWith('not'))
+    const subject = isField(left) ? withArrow(left, '->>') : left
+    return compiler.pattern(subject, right, operator.endsWith('ilike'), operator.startsWith('not'))
   }
   if (operator.startsWith('between') && AndNode.is(right)) {
     const between = (low: OperationNode, high: OperationNode): string =>
@@ -69,6 +71,8 @@ function operand(compiler: Compiler, node: OperationNode, other: OperationNode):
     const others = TupleNode.is(other) ? other.values : []
     return `(${node.values.map((value, i) => operand(compiler, value, others[i] ?? value)).join(', ')})`
   }
+  if (isField(node) && scalarOf(other)) return fieldSql(compiler, node, scalarOf(other)!)
+  if (isField(other) && scalarOf(node)) return compiler.text(node)
   const { names, syntax } = compiler
   const type = typeOf(node, names)
   const otherType = typeOf(other, names)

@@ -6,6 +6,7 @@ import {
   type BinaryOperationNode,
   type CaseNode,
   type FunctionNode,
+  type JSONReferenceNode,
   type OperationNode,
   type ParensNode,
   type ReferenceNode,
@@ -15,6 +16,7 @@ import {
 import { computedColumn, type Column } from '../../schema/model.js'
 import type { Kind } from '../../schema/schema.js'
 import { kindOfValue } from '../values/canonical.js'
+import { arrowOf } from './json-field.js'
 import type { Namespace } from './namespace.js'
 
 export const COMPARISONS = new Set([
@@ -35,6 +37,7 @@ const NEIGHBOURS = new Set(['lag', 'lead', 'first_value', 'last_value', 'nth_val
 export const TRUTH = computedColumn('condition', { kind: 'boolean' })
 const COUNT = computedColumn('count', { kind: 'integer' })
 const AVERAGE = computedColumn('avg', { kind: 'float' })
+const FIELD = computedColumn('field', { kind: 'json' })
 const WIDEST_FIRST: readonly (Kind | undefined)[] = ['float', 'decimal', 'bigint', 'integer']
 
 const COMPUTED = new Map(
@@ -56,6 +59,8 @@ export function typeOf(node: OperationNode, names: Namespace): Column | undefine
       const column = names.resolve(node as ReferenceNode)?.column
       return column?.kind === 'unknown' ? undefined : column
     }
+    case 'JSONReferenceNode':
+      return arrowOf(node as JSONReferenceNode) === '->' ? FIELD : undefined
     case 'ParensNode':
     case 'AliasNode':
       return typeOf((node as ParensNode | AliasNode).node, names)

@@ -2,6 +2,7 @@ import {
   ValueNode,
   type AggregateFunctionNode,
   type AliasNode,
+  type JSONPathNode,
   type OperationNode,
   type RootOperationNode,
   type SelectionNode,
@@ -79,6 +80,16 @@ export class PostgresCompiler extends Compiler {
       () => `(${this.syntax.comparable(type, this.text(node.aggregated[0]))})::text collate "C"`,
     )
     this.append(`(${this.text({ ...node, aggregated: [text] } as AggregateFunctionNode)})::${cast}`)
+  }
+
+  /** PostgreSQL would take a `$` path after an arrow for one key. */
+  protected override visitJSONPath(node: JSONPathNode): void {
+    if (!node.inOperator) return super.visitJSONPath(node)
+    const steps = node.pathLegs.map(({ type, value }) =>
+      type === 'Member' ? value : Number(String(value).replace('last', '-1').replace('#', '')),
+    )
+    const values = steps.map((step) => ValueNode.createImmediate(step))
+    this.visitJSONOperatorChain({ kind: 'JSONOperatorChainNode', operator: node.inOperator, values })
   }
 
   /** A selected value would be taken for text, for want of a type. */

@@ -4,6 +4,7 @@ import {
   ValueNode,
   type AggregateFunctionNode,
   type BinaryOperationNode,
+  type JSONReferenceNode,
   type SelectionNode,
   type OperationNode,
   type OrActionNode,
@@ -13,6 +14,7 @@ import {
 import { InvalidArgumentError } from '../../errors.js'
 import { quote, type Column } from '../../schema/model.js'
 import { Compiler } from '../compiler/compiler.js'
+import { withArrow } from '../compiler/json-field.js'
 import { scaleOf } from '../compiler/scale.js'
 import { ARITHMETIC, operatorOf, typeOf } from '../compiler/type-of.js'
 import { translateDdl } from './ddl.js'
@@ -83,6 +85,11 @@ export class SqliteCompiler extends Compiler {
       FunctionNode.create('coalesce', [...given.slice(i), ...given.slice(0, i)]),
     )
     super.visitFunction(FunctionNode.create(func === 'greatest' ? 'max' : 'min', present))
+  }
+
+  /** JSON is text here, in which 10 would sort before 2. */
+  protected override visitJSONReference(node: JSONReferenceNode): void {
+    super.visitJSONReference(this.parentNode?.kind === 'OrderByNode' ? withArrow(node, '->>') : node)
   }
 
   /** There is no `count(table.*)`, but a column that is never NULL counts the same rows. */

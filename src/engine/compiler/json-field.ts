@@ -1,0 +1,40 @@
+import { OperatorNode, ValueNode, type JSONReferenceNode, type OperationNode } from 'kysely'
+import type { Compiler } from './compiler.js'
+
+type Arrow = '->' | '->>'
+
+/** A field inside a JSON column, as in `eb.ref('meta', '->').key('n')`. */
+export const isField = (node: OperationNode): node is JSONReferenceNode => node.kind === 'JSONReferenceNode'
+
+export function arrowOf({ traversal }: JSONReferenceNode): string | undefined {
+  return (traversal.kind === 'JSONPathNode' ? traversal.inOperator : traversal.operator)?.operator
+}
+
+export function withArrow(field: JSONReferenceNode, arrow: Arrow): JSONReferenceNode {
+  const { traversal } = field
+  const operator = OperatorNode.create(arrow)
+  return {
+    ...field,
+    traversal:
+      traversal.kind === 'JSONPathNode' ? { ...traversal, inOperator: operator } : { ...traversal, operator },
+  }
+}
+
+type Scalar = 'string' | 'number' | 'boolean'
+
+export function scalarOf(node: OperationNode): Scalar | undefined {
+  const type = ValueNode.is(node) ? typeof node.value : undefined
+  return type === 'string' || type === 'number' || type === 'boolean' ? type : undefined
+}
+
+/**
+ * A field as a SQL value of one type. Each engine has its own idea of what an arrow gives, so numbers and booleans
+ * are read from the JSON text, and are NULL where it holds something else.
+ */
+export function fieldSql(compiler: Compiler, field: JSONReferenceNode, type: Scalar): string {
+  if (type === 'string') return compiler.text(withArrow(field, '->>'))
+  const text = (): string => `cast(${compiler.text(withArrow(field, '->'))} as text)`
+  if (type === 'boolean') return `case ${text()} when 'true' then true when 'false' then false end`
+  const starts = [...'-0123456789'].map((it) => `'${it}'`).join(', ')
+  return `case when substr(${text()}, 1, 1) in (${starts}) then cast(${text()} as numeric) end`
+}
