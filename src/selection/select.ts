@@ -21,6 +21,7 @@ import { isLimited, NO_QUERY } from './query.js'
 import { rankedRows } from './rank.js'
 import { columnNode, ownColumns, requireGroupedByKey, rootOf, tieBreakers, type Root } from './root.js'
 import { POSITION, slot, type Match, type Selection } from './selection.js'
+import { ordersByWindow } from './window.js'
 
 export interface Output {
   readonly columns: readonly Column[]
@@ -34,14 +35,14 @@ export interface Output {
  * The statement that reads a selection. Every call's rows are decided here, in the cheapest of three forms:
  * - one `where` that the query and the match share;
  * - for joins, the same with `key in (the query)`, so that each entity stands once;
- * - a ranking of the query's rows, where its order depends on joined rows or its limit must come before the match.
+ * - a ranking of the query's rows, where its order depends on other rows or its limit must come before the match.
  */
 export function select(model: Model, selection: Selection, output: Output): SelectQueryNode {
   const { table, query = NO_QUERY, match } = selection
   const limited = isLimited(query)
   const grouped = query.groupBy !== undefined || query.having !== undefined
   const multiplies = grouped || query.joins !== undefined || query.distinctOn !== undefined
-  const root = rootOf(selection, multiplies)
+  const root = rootOf(selection, multiplies || (limited && match?.each === true))
   const own = query.orderBy || grouped ? ownColumns(model, table, query) : undefined
   if (grouped) requireGroupedByKey(table, query, own!)
 
@@ -53,11 +54,13 @@ export function select(model: Model, selection: Selection, output: Output): Sele
     columns[i] ? { ...item, orderBy: referenceTo(table, columns[i]) } : item,
   )
   const order = sorted ? [...items, ...tieBreakers(root, columns)] : []
-  const matchLast = match !== undefined && !match.each && (limited || query.distinctOn !== undefined)
-  const early = matchLast ? undefined : match
   const byOthers = columns.includes(undefined)
+  const windowed = byOthers && table.key.length > 0 && ordersByWindow(query)
+  const matchLast =
+    match !== undefined && !match.each && (limited || windowed || query.distinctOn !== undefined)
+  const early = matchLast ? undefined : match
 
-  if (matchLast || (limited && match?.each) || (multiplies && (byOthers || query.distinctOn))) {
+  if (matchLast || windowed || (limited && match?.each) || (multiplies && (byOthers || query.distinctOn))) {
     const per = limited && match?.each ? match.columns : []
     const rows = filtered(root, query, early, [...root.identity, ...per], order)
     const { from, on, position } = rankedRows(root, rows, query, { per, multiplies })

@@ -1,6 +1,8 @@
 import { ParensNode, type OperationNode } from 'kysely'
+import type { Compiler } from '../engine/compiler/compiler.js'
 import { Namespace, type Visibility } from '../engine/compiler/namespace.js'
 import { fragment, standIn } from '../engine/compiler/nodes.js'
+import { InvalidArgumentError } from '../errors.js'
 import { quote, type Table } from '../schema/model.js'
 import { parseExpression } from './query.js'
 
@@ -40,12 +42,9 @@ export function visibleRows(
     const others = new Map(sight.scopes)
     others.delete(table)
     const from = standIn(table, source ?? fragment(() => table.sql))
-    const names = new Namespace(
-      compiler.model,
-      visibilityOf({ ...sight, scopes: others, past: sight.past?.forScopes() }),
-    ).enter({
-      tables: [from],
-    })
+    const visibility = visibilityOf({ ...sight, scopes: others, past: sight.past?.forScopes() })
+    const rowsOf = (read: Table): OperationNode | undefined => visibility.rowsOf(unshadowed(compiler, read))
+    const names = new Namespace(compiler.model, { rowsOf }).enter({ tables: [from] })
     return compiler.within(names, () => {
       const rows = source ? compiler.sourceSql(from) : table.sql
       const conditions = scopes.map((scope) =>
@@ -58,6 +57,14 @@ export function visibleRows(
       return `(select * from ${rows} where ${conditions.join(' and ')})`
     })
   })
+}
+
+/** A query's `with` would otherwise decide what a scope finds in the table. */
+function unshadowed(compiler: Compiler, table: Table): Table {
+  if (!compiler.isShadowed(table.name)) return table
+  throw new InvalidArgumentError(
+    `A \`with\` in the query has the name of ${quote(table.id)}, which a scope reads. Give it another name.`,
+  )
 }
 
 /** What joins, subqueries and relations see. `only` is about the table that a call names, so they see all. */

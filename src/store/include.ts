@@ -50,13 +50,16 @@ async function attach(
   const keys = [
     ...new Map(links.filter((link) => link !== undefined).map((it) => [identityOf(it), it])).values(),
   ]
-  const match = { columns: references, keys, each: true }
-  const rows = await readRows(context, { table, sight: aroundIt(context.sight), query, match }, shape.columns)
+  const read = (asked: readonly KeyValue[]): Eventually<Entity[]> => {
+    const match = { columns: references, keys: asked, each: true }
+    return readRows(context, { table, sight: aroundIt(context.sight), query, match }, shape.columns)
+  }
+  const rows = await read(keys)
   const found = rows.map((row) => keyOfEntity(references, row))
   const children = await complete(context, shape, rows)
 
   // A foreign key may hold another spelling than its parent, under a collation such as NOCASE.
-  const identify = spellsLoosely(references, keys, found) ? looseIdentityOf : identityOf
+  const identify = (await spellsLoosely(references, keys, found, read)) ? looseIdentityOf : identityOf
   const groups = new Map<unknown, Entity[]>()
   for (let i = 0; i < children.length; i++) {
     const identity = identify(found[i])
@@ -87,12 +90,19 @@ function linkOf({ columns, references }: Relation, parent: Entity): KeyValue | u
 const convert = ({ kind }: Column, value: unknown): unknown =>
   kind === 'integer' || kind === 'float' ? Number(value) : kind === 'decimal' ? String(value) : value
 
-function spellsLoosely(
+async function spellsLoosely(
   columns: readonly Column[],
   asked: readonly KeyValue[],
   found: readonly KeyValue[],
-): boolean {
+  read: (keys: readonly KeyValue[]) => Eventually<Entity[]>,
+): Promise<boolean> {
   if (!columns.some(({ kind }) => kind === 'text')) return false
-  const exact = new Set(asked.map(identityOf))
-  return found.some((key) => !exact.has(identityOf(key)))
+  const unanswered = new Map(asked.map((key) => [identityOf(key), key]))
+  if (found.some((key) => !unanswered.has(identityOf(key)))) return true
+  for (const key of found) unanswered.delete(identityOf(key))
+  if (unanswered.size === 0) return false
+  // Only the database knows whether such a key has no rows, or shares those of another spelling.
+  const loose = new Set(found.map(looseIdentityOf))
+  const alike = [...unanswered.values()].filter((key) => loose.has(looseIdentityOf(key)))
+  return (await read(alike)).length > 0
 }

@@ -121,6 +121,37 @@ onBothEngines('include', (engine) => {
   })
 })
 
+onBothEngines('include by text keys, and of a table without a key', (engine) => {
+  const text = (
+    loose,
+  ) => `create table account (email ${loose} primary key); create table code (id text primary key);
+    create table post (id integer primary key, author_id ${loose} references account (email), code_id text references code (id));
+    create table log (post_id integer references post (id), what text);
+    insert into account values ('ada'); insert into code values ('a'), ('A');
+    insert into post values (1, 'ada', 'a'), (2, 'Ada', 'A');
+    insert into log values (1, 'b'), (2, 'c'), (1, 'a'), (1, 'a')`
+  const db = withStore(engine, {
+    sqlite: text('text collate nocase'),
+    postgres: `create extension citext; ${text('citext')}`,
+  })
+
+  it('pairs other spellings only where the database does', async () => {
+    const code = { query: (q) => q.where('id', '=', 'a') }
+    const posts = await db.store.read('post', [1, 2], { select: ['id'], include: { author: true, code } })
+    expect(posts).to.eql([
+      { id: 1, author: { email: 'ada' }, code: { id: 'a' } },
+      { id: 2, author: { email: 'ada' }, code: null },
+    ])
+  })
+
+  it('limits rows without a key for each parent', async () => {
+    const posts = await db.store.read('post', [1, 2], {
+      include: { log: { query: (q) => q.orderBy('what').limit(2) } },
+    })
+    expect(posts.map(({ log }) => log.map((it) => it.what))).to.eql([['a', 'a'], ['c']])
+  })
+})
+
 describe('include on PostgreSQL', () => {
   const db = withStore(postgres, ddl)
 

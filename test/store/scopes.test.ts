@@ -38,6 +38,21 @@ onBothEngines('scope', (engine) => {
     theirs = await hidden()
   })
 
+  it('lets no `with` stand in for a table that a scope reads', async () => {
+    const scoped = db.store.scope({
+      line: (eb) => eb('doc_id', 'in', eb.selectFrom('doc').select('id').where('id', '=', 2)),
+    })
+    const folders = (name) =>
+      scoped.count('folder', (q) => {
+        const lines = db.store.db
+          .with(name, (it) => it.selectNoFrom((eb) => eb.lit(1).as('id')))
+          .selectFrom('line')
+        return q.where('id', 'in', lines.select('doc_id'))
+      })
+    expect(await folders('other')).to.equal(1)
+    await rejection(folders('doc'), InvalidArgumentError, /"doc", which a scope reads/)
+  })
+
   it('hides other rows from every read', async () => {
     expect(await tenant.read('doc', 1)).to.equal(undefined)
     expect(await tenant.exists('doc', 1)).to.equal(false)

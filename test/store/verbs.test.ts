@@ -457,6 +457,14 @@ onBothEngines('the query', (engine) => {
     )
   })
 
+  it('orders by a window over all its rows, in reads and writes', async () => {
+    const nth = (q) => q.orderBy((eb) => eb.fn.agg('row_number').over((it) => it.orderBy('age', 'desc')))
+    // Among all four, the even places are those of ids 1 and 3.
+    const even = (q) => q.orderBy(sql`row_number() over (order by age desc) % 2`)
+    expect(idsOf(await store.read('person', [3, 2], even))).to.eql([3, 2])
+    expect(idsOf(await store.update('person', ALL, { done: true }, (q) => nth(q).limit(2)))).to.eql([4, 3])
+  })
+
   it('may be a sql template that selects keys', async () => {
     const owners = sql`select owner_id from pet where name < ${'d'} order by name`
     expect(await store.ids('person', owners)).to.eql([1, 3])

@@ -102,6 +102,15 @@ export abstract class NameCompiler extends DefaultQueryCompiler {
     this.within(this.names.outside(), () => super.visitWith(node))
   }
 
+  /** A `with` around the node at hand has taken this name, which SQLite compares without case. */
+  isShadowed(name: string): boolean {
+    return this.nodeStack.some((node) =>
+      (node as { with?: WithNode }).with?.expressions.some(
+        (it) => tableId(it.name.table).toLowerCase() === name.toLowerCase(),
+      ),
+    )
+  }
+
   /** The table that the statement at hand writes to. */
   protected get written(): Source | undefined {
     const [first] = this.names.sources.values()
