@@ -13,9 +13,9 @@ import { parseBasePath, route as findRoute } from './route.js'
 import { VERBS, type Exchange, type PlainStore, type Reply } from './verbs.js'
 import { toJson } from './wire.js'
 
-/** Any store, scoped or extended. This one method is enough to infer its types from. */
+/** Any store: scoped, extended or from `asOf`. This one method is enough to infer its types from. */
 interface AnyStore<DB, Options> {
-  repository(table: never): Repository<DB, never, Options>
+  repository(table: never): Pick<Repository<DB, never, Options>, 'page'>
 }
 
 /**

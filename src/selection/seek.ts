@@ -26,11 +26,15 @@ export interface SortKey {
   readonly column: Column
   readonly descending: boolean
   readonly nullsFirst: boolean
+  readonly nullable: boolean
   readonly collation?: OrderByItemNode['collation']
 }
 
 /** The query's order as columns, made total by the key. */
-export function sortKeysOf(model: Model, { table, query = NO_QUERY }: Selection): SortKey[] {
+export function sortKeysOf(model: Model, { table, sight, query = NO_QUERY }: Selection): SortKey[] {
+  // An entry may be older than its column, or than the column's NOT NULL.
+  const isNullable = (column: Column): boolean =>
+    Boolean(column.nullable || (sight.past && column.index >= table.key.length))
   const own = ownColumns(model, table, query)
   const given = (query.orderBy?.items ?? []).map(({ orderBy, direction, nulls, collation }): SortKey => {
     const column = own(orderBy)
@@ -44,11 +48,15 @@ export function sortKeysOf(model: Model, { table, query = NO_QUERY }: Selection)
       column,
       descending: words === 'desc',
       nullsFirst: nulls ? nulls === 'first' : words === 'desc',
+      nullable: isNullable(column),
       collation,
     }
   })
   const rest = table.key.filter((column) => !given.some((it) => it.column === column && !it.collation))
-  return [...given, ...rest.map((column) => ({ column, descending: false, nullsFirst: false }))]
+  return [
+    ...given,
+    ...rest.map((column) => ({ column, descending: false, nullsFirst: false, nullable: isNullable(column) })),
+  ]
 }
 
 export const reversed = (order: readonly SortKey[]): SortKey[] =>
@@ -91,11 +99,11 @@ function seek(
   const { table, query = NO_QUERY } = selection
   const { limit } = query
   const orderBy = OrderByNode.create(
-    order.map(({ column, descending, nullsFirst, collation }) => ({
+    order.map(({ column, descending, nullsFirst, nullable, collation }) => ({
       kind: 'OrderByItemNode',
       orderBy: referenceTo(table, column),
       direction: descending ? fragment(() => 'desc') : undefined,
-      nulls: column.nullable ? (nullsFirst ? 'first' : 'last') : undefined,
+      nulls: nullable ? (nullsFirst ? 'first' : 'last') : undefined,
       collation,
     })),
   )
@@ -111,12 +119,12 @@ function seek(
       const value = syntax.comparable(column, syntax.comparand(column, placeholder))
       return `${syntax.comparable(column, reference)}${collation ? ` ${compiler.text(collation)}` : ''} ${operator} ${value}`
     })
-  const branches = order.flatMap(({ column, descending, nullsFirst }, at) => {
+  const branches = order.flatMap(({ descending, nullsFirst, nullable }, at) => {
     const tied = order.slice(0, at).map((_, i) => test(i, position[i] === null ? 'is null' : '='))
     const past =
       position[at] === null
         ? [nullsFirst && 'is not null']
-        : [descending ? '<' : '>', column.nullable && !nullsFirst && 'is null']
+        : [descending ? '<' : '>', nullable && !nullsFirst && 'is null']
     return past.flatMap((operator) => {
       if (!operator) return []
       const conditions = [

@@ -27,8 +27,8 @@ export function parseCursor(
     )
     // Anyone can compute the checksum, so the values are checked as well.
     order.forEach(
-      ({ column }, i) =>
-        (position[i] === null && column.nullable) || syntax.decoder(column)(position[i] ?? {}),
+      ({ column, nullable }, i) =>
+        (position[i] === null && nullable) || syntax.decoder(column)(position[i] ?? {}),
     )
     if (position.length === order.length && formatCursor(table, order, position) === cursor) return position
   } catch {

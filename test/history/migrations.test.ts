@@ -76,6 +76,46 @@ onBothEngines('history through migrations', (engine) => {
     expect((await entities()).map((row) => row.age)).to.eql(['1', '2', 'old'])
   })
 
+  it('follows a rebuild that sets the old table aside first, and takes no new column for a dropped one', async () => {
+    await store.update('person', 1, { age: null })
+    await run(`${alter("renameTo('old')")}
+      await db.schema.createTable('person').addColumn('id', 'serial', (c) => c.primaryKey())
+        .addColumn('name', 'text').addColumn('score', 'integer').execute()
+      await run('insert into person (id, name) select id, name from old'); await db.schema.dropTable('old').execute()`)
+    await store.update('person', 1, { score: 7 })
+    expect((await entities()).map((row) => row.score)).to.eql([null, null, null, 7])
+  })
+
+  it('follows a renamed column that is now all NULL', async () => {
+    await store.update('person', 1, { age: null })
+    await run(alter("renameColumn('age', 'years')"))
+    expect((await entities()).map((row) => row.years)).to.eql([1, 2, null])
+  })
+
+  it('scrolls through entries that are older than a NOT NULL column', async () => {
+    await store.create('person', [{}, {}])
+    const before = await latest(store)
+    await run(alter("addColumn('rank', 'integer', (c) => c.notNull().defaultTo(5))"))
+    const seen = []
+    for (let after; after !== null;) {
+      const window = await store
+        .asOf(before)
+        .scroll('person', { query: (q) => q.orderBy('rank'), size: 1, after })
+      seen.push(...window.items.map((row) => row.id))
+      after = window.next
+    }
+    expect(seen).to.eql([1, 2, 3])
+  })
+
+  it('gives a table that is made again no key that has history', async () => {
+    await run("await db.schema.dropTable('person').execute()")
+    await run(
+      "await db.schema.createTable('person').addColumn('id', 'serial', (c) => c.primaryKey()).execute()",
+    )
+    await enableHistory(store.db, 'person')
+    expect(await store.create('person', {})).to.eql({ id: 2 })
+  })
+
   it('keeps the entries of a dropped table, and refuses another key', async () => {
     const again =
       "await db.schema.createTable('person').addColumn('a', 'text').addColumn('b', 'text').addPrimaryKeyConstraint('k', ['a', 'b']).execute()"

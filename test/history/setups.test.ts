@@ -95,6 +95,25 @@ onBothEngines('history in a migration that is taken back', (engine) => {
   })
 })
 
+onBothEngines('history under a collation that ignores case', (engine) => {
+  const table = (name) =>
+    `create table account (email text collate ${name} primary key, city text collate ${name})`
+  const fixture = withStore(engine, {
+    sqlite: table('nocase'),
+    postgres: `create collation loose (provider = icu, locale = 'und-u-ks-level2', deterministic = false); ${table('loose')}`,
+  })
+
+  it('compares past values as the table does, and erases a key in any spelling', async () => {
+    const { store } = fixture
+    await enableHistory(store.db, 'account')
+    await store.create('account', { email: 'Ada', city: 'London' })
+    const past = store.asOf(await latest(store))
+    expect(await past.ids('account', (q) => q.where('city', '=', 'LONDON'))).to.eql(['Ada'])
+    await store.destroy('account', 'ada')
+    expect(await eraseHistory(store.db, 'account', ['ada'])).to.equal(2)
+  })
+})
+
 describe('history of what only PostgreSQL has', () => {
   const fixture = withStore(
     postgres,

@@ -38,6 +38,8 @@ export interface Syntax {
   identical(pairs: readonly (readonly [string, string])[]): string
   /** A query that has a row if there is a table of this plain name. */
   findTable(name: string): string
+  /** A query for each foreign key to a table: the child's schema, unless the default, its name, and both sides' columns as JSON. */
+  findChildren(table: Table, bind: (value: string) => string): string
   /** What lets an insert give a value that the database would always generate. */
   readonly overriding: string
   /** What `limit` takes to mean none. */

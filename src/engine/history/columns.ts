@@ -14,11 +14,16 @@ export function latestSql(table: Pick<Described, 'name' | 'schema' | 'key'>): st
  * Gives the entries the columns that their table now has, and returns the names that the key's columns now have.
  * No value is dropped: a column that the table lost stays, under a name that no later column can have.
  */
-export async function followColumns(keeper: Keeper, table: Described, recorded: Period): Promise<string[]> {
+export async function followColumns(
+  keeper: Keeper,
+  table: Described,
+  recorded: Period,
+  renaming: boolean,
+): Promise<string[]> {
   const { ask, recorder } = keeper
   const entries = sqlOf(entriesOf(table))
   const stored = [...(await recorder.describe(ask, entriesOf(table)))!.columns]
-  const renames = await findRenames(keeper, table, recorded)
+  const renames = await findRenames(keeper, table, recorded, renaming)
   const rename = (from: string, to: string): Promise<unknown> =>
     ask(`alter table ${entries} rename column ${quote(from)} to ${quote(to)}`)
   let retired = stored.filter(({ name }) => name.startsWith('kysely_store_retired_')).length
@@ -65,11 +70,15 @@ async function attempt({ ask }: Keeper, sql: string): Promise<void> {
   await ask('release kysely_store_convert')
 }
 
-/** A column counts as renamed if a new one stands in its place among the others, with the values of its latest entries. */
+/**
+ * A column counts as renamed if a new one stands in its place among the others, with the values of its latest entries.
+ * NULLs alone prove nothing, unless a column is known to have been renamed.
+ */
 async function findRenames(
   { ask }: Keeper,
   table: Described,
   recorded: Period,
+  renaming: boolean,
 ): Promise<Map<string, string>> {
   const names = table.columns.map(({ name }) => name)
   const placeOf = (list: readonly string[], name: string): number =>
@@ -99,6 +108,10 @@ async function findRenames(
       `select 1 from ${latestSql({ ...table, key: recorded.key })} old_row join ${sqlOf(table)} new_row on ${on.join(' and ')} ` +
         `where old_row.${OPERATION} <> 'destroy' and ${text(`old_row.${quote(lost)}`)} is distinct from ${text(`new_row.${quote(candidate)}`)} limit 1`,
     )
-    return differing.length === 0
+    if (differing.length > 0) return false
+    return (
+      renaming ||
+      (await ask(`select 1 from ${sqlOf(table)} where ${quote(candidate)} is not null limit 1`)).length > 0
+    )
   }
 }

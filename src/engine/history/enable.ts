@@ -31,8 +31,8 @@ export async function setUp({ ask, recorder }: Keeper): Promise<void> {
   await recorder.setUp(ask)
 }
 
-/** Starts to record a table, or brings its triggers and entries in step with it. */
-export async function enable(keeper: Keeper, given: TableName): Promise<void> {
+/** Starts to record a table, or brings its triggers and entries in step with it. `renaming` says that a column was just renamed. */
+export async function enable(keeper: Keeper, given: TableName, renaming = false): Promise<void> {
   const { ask, recorder } = keeper
   const table = await recorder.describe(ask, given)
   const refuse = (problem: string): never => {
@@ -53,13 +53,14 @@ export async function enable(keeper: Keeper, given: TableName): Promise<void> {
   } else {
     // SQLite checks every trigger when a column is renamed.
     await recorder.detach(ask, table)
-    const key = await followColumns(keeper, table, last)
+    const key = await followColumns(keeper, table, last, renaming)
     if (key.join('\0') !== table.key.join('\0')) {
       refuse(
         `its history is by the key (${key.join(', ')}), which it no longer has. ` +
           `Disable history, then rename or drop ${sqlOf(entriesOf(table))} to begin a new one`,
       )
     }
+    await recorder.advance(ask, table)
   }
   // This locks the table, so no write falls between the triggers and the first entries.
   await recorder.attach(ask, table)

@@ -67,7 +67,11 @@ export async function erase(
 ): Promise<number> {
   const table = (await periodsOf(keeper, given)).at(-1)!
   const { columns } = (await keeper.recorder.describe(keeper.ask, entriesOf(table)))!
-  const key = table.key.map((name) => columns.find((column) => column.name === name)!)
+  const live = (await keeper.recorder.describe(keeper.ask, table))?.columns
+  const key = table.key.map((name) => ({
+    ...columns.find((column) => column.name === name)!,
+    collation: live?.find((column) => column.name === name)?.collation,
+  }))
   const conditions = keys.map(
     (item) =>
       sql`(${sql.join(
@@ -86,8 +90,8 @@ export async function erase(
   return erased
 }
 
-function equals({ name, type }: RecordedColumn, value: unknown): RawBuilder<unknown> {
-  const column = sql.raw(quote(name))
+function equals({ name, type, collation }: RecordedColumn, value: unknown): RawBuilder<unknown> {
+  const column = sql.raw(collation ? `${quote(name)} collate ${quote(collation)}` : quote(name))
   if (!/^uuid/i.test(type) || typeof value !== 'string') return sql`${column} = ${value}`
   return sql`${column} in (${value.toLowerCase()}, ${value.toUpperCase()})`
 }

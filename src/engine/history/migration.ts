@@ -9,6 +9,11 @@ const ALTERS = new RegExp(
   String.raw`\balter\s+table\s+(?:if\s+exists\s+)?(?:only\s+)?(?:${NAME}\.)?(${NAME})(?:\s+rename\s+to\s+(${NAME}))?`,
   'giu',
 )
+const RENAMES_COLUMN = new RegExp(String.raw`\brename\s+(?:column\s+)?${NAME}\s+to\b`, 'iu')
+const DROPS = new RegExp(String.raw`\bdrop\s+table\s+(?:if\s+exists\s+)?(?:${NAME}\.)?(${NAME})`, 'giu')
+
+/** The earlier names of the tables that the migration at hand has renamed, by their present ones. */
+type Renamed = Map<string, string>
 
 const unquoted = (name: string): string =>
   name.startsWith('"') ? name.slice(1, -1).replaceAll('""', '"') : name.toLowerCase()
@@ -20,6 +25,7 @@ const unquoted = (name: string): string =>
 export function followingAlters(dialect: Dialect): Dialect {
   const driver = dialect.createDriver()
   const adapter = dialect.createAdapter()
+  const renamed: Renamed = new Map()
   return {
     ...dialect,
     createDriver: () => ({
@@ -28,17 +34,31 @@ export function followingAlters(dialect: Dialect): Dialect {
         const connection = await driver.acquireConnection(...given)
         const execute = connection.executeQuery.bind(connection)
         connection.executeQuery = <R>(query: CompiledQuery) =>
-          follow(keeperOf(adapter, execute), query, execute) as Promise<QueryResult<R>>
+          follow(keeperOf(adapter, execute), query, execute, renamed) as Promise<QueryResult<R>>
         return connection
       },
     }),
   }
 }
 
-async function follow(keeper: Keeper, query: CompiledQuery, execute: Execute): Promise<QueryResult<unknown>> {
+async function follow(
+  keeper: Keeper,
+  query: CompiledQuery,
+  execute: Execute,
+  renamed: Renamed,
+): Promise<QueryResult<unknown>> {
+  if (/\bkysely_migration\b/.test(query.sql)) renamed.clear()
+  // A rebuild may set the old table aside first. When that is dropped, its history returns to the earlier name.
+  const drops = [...query.sql.matchAll(DROPS)]
+    .map(([, name]) => ({
+      name: unquoted(name).toLowerCase(),
+      to: renamed.get(unquoted(name).toLowerCase()),
+    }))
+    .filter(({ to }) => to !== undefined)
   const alters = [...query.sql.matchAll(ALTERS)]
     .map(([, name, to]) => ({ name: unquoted(name).toLowerCase(), to: to && unquoted(to) }))
     .filter(({ name }) => !name.startsWith('kysely_store_'))
+    .concat(drops as { name: string; to: string }[])
   if (alters.length === 0) return execute(query)
   const { ask, recorder } = keeper
   const periods = await readPeriods(keeper)
@@ -50,8 +70,12 @@ async function follow(keeper: Keeper, query: CompiledQuery, execute: Execute): P
   const result = await execute(query)
   for (const period of touched) {
     const to = alters.find(({ name }) => name === period.name.toLowerCase())?.to
-    if (await recorder.describe(ask, period)) await enable(keeper, period)
-    else if (to && !periods.some(({ name }) => name === to)) await followRename(keeper, period, to)
+    if (await recorder.describe(ask, period)) {
+      await enable(keeper, period, RENAMES_COLUMN.test(query.sql))
+    } else if (to && !periods.some(({ name }) => name === to)) {
+      await followRename(keeper, period, to)
+      renamed.set(to.toLowerCase(), period.name)
+    }
   }
   return result
 }

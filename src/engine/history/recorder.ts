@@ -5,8 +5,10 @@ export type Ask = (sql: string) => Promise<unknown[][]>
 
 export interface RecordedColumn {
   readonly name: string
-  /** The type that holds its values exactly, without limits or constraints. */
+  /** The type that holds its values exactly, with its collation, and without limits or constraints. */
   readonly type: string
+  /** The collation of a key column whose entries are kept apart by their exact spelling. */
+  readonly collation?: string
 }
 
 export interface Described extends TableName {
@@ -31,6 +33,8 @@ export interface Recorder {
   /** `table` is the name that the triggers were made for. */
   detach(ask: Ask, table: TableName): Promise<void>
   isAttached(ask: Ask, table: TableName): Promise<boolean>
+  /** Makes an auto-numbered key count on from the highest that has entries. */
+  advance(ask: Ask, table: Described): Promise<void>
   /** Frees a column of entries that is no longer recorded from its type, which may then be dropped. */
   retire(ask: Ask, entries: string, column: string): Promise<void>
   /** SQL for a value of a column whose type has changed. */

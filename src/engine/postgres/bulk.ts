@@ -106,11 +106,11 @@ export function updateListsSql(
 }
 
 /** Never moves a sequence back. One that has not been used yet tells its place only by giving out a number. */
-export function advanceSql(table: Pick<Table, 'sql'>, column: string): string {
+export function advanceSql(table: Pick<Table, 'sql'>, column: string, sequence = '$1'): string {
   return `select case
-    when not has_sequence_privilege($1::text, 'update') or not has_sequence_privilege($1::text, 'usage, select') then null
-    when pg_sequence_last_value($1::text::regclass) is null
-      then (select setval($1::text::regclass, greatest(top, n), top >= n) from nextval($1::text::regclass) n)
-    when pg_sequence_last_value($1::text::regclass) < top then setval($1::text::regclass, top)
+    when not has_sequence_privilege(${sequence}::text, 'update') or not has_sequence_privilege(${sequence}::text, 'usage, select') then null
+    when pg_sequence_last_value(${sequence}::text::regclass) is null
+      then (select setval(${sequence}::text::regclass, greatest(top, n), top >= n) from nextval(${sequence}::text::regclass) n)
+    when pg_sequence_last_value(${sequence}::text::regclass) < top then setval(${sequence}::text::regclass, top)
   end from (select max(${column})::int8 as top from ${table.sql}) highest where top is not null`
 }

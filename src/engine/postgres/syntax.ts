@@ -129,6 +129,10 @@ function matchMany(columns: readonly Column[], table?: Table): Matcher {
   }
 }
 
+const namesOf = (table: string, numbers: string): string =>
+  `(select json_agg(attname order by place) from unnest(${numbers}) with ordinality part(attnum, place)
+    join pg_attribute using (attnum) where attrelid = ${table})`
+
 export const postgresSyntax: Syntax = {
   placeholder: (position) => `$${position}`,
   parameter: encode,
@@ -145,6 +149,11 @@ export const postgresSyntax: Syntax = {
   identical: (pairs) =>
     `row(${pairs.map(([a]) => a).join(', ')})::text = row(${pairs.map(([, b]) => b).join(', ')})::text`,
   findTable: (name) => `select 1 where to_regclass('${name}') is not null`,
+  findChildren: ({ sql }, bind) =>
+    `select nullif(nspname, current_schema()), relname, ${namesOf('conrelid', 'conkey')}, ${namesOf('confrelid', 'confkey')}
+     from pg_constraint join pg_class c on c.oid = conrelid join pg_namespace n on n.oid = relnamespace
+     where confrelid = to_regclass(${bind(sql)}) and conparentid = 0
+       and (confdeltype not in ('a', 'r') or has_table_privilege(conrelid, 'select'))`,
   overriding: ' overriding system value',
   noLimit: 'all',
   locksRows: true,

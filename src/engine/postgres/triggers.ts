@@ -18,6 +18,7 @@ import {
   type RecordedColumn,
   type Recorder,
 } from '../history/recorder.js'
+import { advanceSql } from './bulk.js'
 import { escaped } from './escaped.js'
 
 const EVENTS = {
@@ -139,15 +140,15 @@ function recording(table: Described): string {
 async function describe(ask: Ask, table: TableName): Promise<Described | undefined> {
   const [found] = await ask(`
     with recursive typed as (
-      select attnum, attname, attnotnull, atttypid as id from pg_attribute
+      select attnum, attname, attnotnull, attcollation, atttypid as id from pg_attribute
       where attrelid = to_regclass(${escaped(sqlOf(table))}) and attnum > 0 and not attisdropped
       union all
-      select attnum, attname, attnotnull, typbasetype from typed join pg_type on oid = id where typtype = 'd'
-    ), plain as (select typed.* from typed join pg_type on oid = id where typtype <> 'd')
+      select attnum, attname, attnotnull, attcollation, typbasetype from typed join pg_type on oid = id where typtype = 'd'
+    ), plain as (select typed.*, ' collate ' || nullif(attcollation, typcollation)::regcollation as collated from typed join pg_type on oid = id where typtype <> 'd')
     select json_build_object(
       'schema', nullif(relnamespace::regnamespace::text, quote_ident(current_schema())) is not null,
       'partitioned', relkind = 'p',
-      'columns', (select json_agg(json_build_object('name', attname, 'type', format_type(id, -1)) order by attnum) from plain),
+      'columns', (select json_agg(json_build_object('name', attname, 'type', concat(format_type(id, -1), collated)) order by attnum) from plain),
       'keys', (
         select json_agg(json_build_object('primary', indisprimary, 'names', names))
         from pg_index, lateral (
@@ -213,6 +214,16 @@ export const postgresRecorder: Recorder = {
         `and tgfoid = to_regprocedure(${escaped(functionOf(table))}) and tgenabled <> 'D'`,
     )
     return found.length === Object.keys(EVENTS).length
+  },
+
+  async advance(ask, table) {
+    for (const name of table.key) {
+      const [[sequence]] = await ask(
+        `select pg_get_serial_sequence(${escaped(sqlOf(table))}, ${escaped(name)})`,
+      )
+      const sql = advanceSql({ sql: sqlOf(entriesOf(table)) }, quote(name), escaped(String(sequence)))
+      if (sequence !== null) await ask(sql)
+    }
   },
 
   async retire(ask, entries, column) {

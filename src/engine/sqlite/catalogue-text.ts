@@ -4,6 +4,8 @@ import { is, type Token, tokenize } from '../catalogue/tokens.js'
 /** The facts of a table that only its CREATE statement holds. */
 export interface TextFacts {
   readonly enums: readonly EnumCheck[]
+  /** Those other than BINARY, by the column's folded name. */
+  readonly collations: ReadonlyMap<string, string>
   /** From the comment that a migration leaves on an auto-numbered key. */
   readonly identity?: { readonly int8: boolean; readonly always: boolean }
 }
@@ -24,17 +26,22 @@ export function readTextFacts(createTable: string): TextFacts {
     ),
   )
 
+  const collations = new Map<string, string>()
+  for (const parts of definitions) {
+    let depth = 0
+    // One inside a check is not the column's.
+    const at = parts.findLastIndex((it) => (depth += depthChange(it)) === 0 && is(it, 'collate'))
+    const collation = at < 0 ? 'binary' : foldName(parts[at + 1].text)
+    if (collation !== 'binary') collations.set(foldName(parts[0].text), collation)
+  }
   // Under NOCASE or RTRIM a check lets in spellings that it does not list.
-  const collated = definitions
-    .filter((parts) => parts.some((it, at) => is(it, 'collate') && foldName(parts[at + 1].text) !== 'binary'))
-    .map(([name]) => foldName(name.text))
   const enums = code
     .flatMap((token, at) => (is(token, 'check') && parseEnumCheck(group(code, at + 1))) || [])
     .map(({ column, values }) => ({ column: foldName(column), values }))
-    .filter(({ column }) => !collated.includes(column))
+    .filter(({ column }) => !collations.has(column))
 
-  if (identity.length === 0) return { enums }
-  return { enums, identity: { int8: identity[1] === 'bigint', always: identity[2] === 'always' } }
+  if (identity.length === 0) return { enums, collations }
+  return { enums, collations, identity: { int8: identity[1] === 'bigint', always: identity[2] === 'always' } }
 }
 
 /** The tokens between the parenthesis at `start` and its partner. */

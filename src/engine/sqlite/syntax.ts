@@ -149,6 +149,11 @@ export const sqliteSyntax: Syntax = {
   identical: (pairs) =>
     `(${pairs.map(([a]) => `+${a} collate binary`).join(', ')}) is (${pairs.map(([, b]) => `+${b}`).join(', ')})`,
   findTable: (name) => `select 1 from pragma_table_info('${name}') limit 1`,
+  findChildren: ({ name }, bind) =>
+    `select null, s.name, json_group_array(f."from"),
+       json_group_array(coalesce(f."to", (select name from pragma_table_info(f."table") where pk = f.seq + 1)))
+     from sqlite_schema s, pragma_foreign_key_list(s.name) f
+     where s.type = 'table' and s.rootpage > 0 and f."table" = ${bind(name)} collate nocase group by s.name, f.id`,
   overriding: '',
   noLimit: '-1',
   locksRows: false,

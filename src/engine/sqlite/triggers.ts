@@ -1,4 +1,5 @@
 import { quote } from '../../schema/model.js'
+import { is, tokenize } from '../catalogue/tokens.js'
 import {
   entriesOf,
   listOf,
@@ -10,7 +11,14 @@ import {
   sqlOf,
   type TableName,
 } from '../history/format.js'
-import { chooseKey, type Ask, type Described, type Recorder } from '../history/recorder.js'
+import {
+  chooseKey,
+  type Ask,
+  type Described,
+  type RecordedColumn,
+  type Recorder,
+} from '../history/recorder.js'
+import { foldName, readTextFacts } from './catalogue-text.js'
 import { NOW, STATE } from './revision.js'
 import { sqliteSyntax } from './syntax.js'
 
@@ -86,7 +94,7 @@ function triggersOf(
 
 async function describe(ask: Ask, table: TableName): Promise<Described | undefined> {
   const [found] = await ask(
-    `select name, strict from pragma_table_list where type = 'table' and schema = 'main' and name = ${literal(table.name)} collate nocase`,
+    `select name, strict, (select sql from sqlite_schema s where s.type = 'table' and s.name = list.name) from pragma_table_list list where type = 'table' and schema = 'main' and name = ${literal(table.name)} collate nocase`,
   )
   if (!found || table.schema !== undefined) return undefined
   const name = literal(found[0] as string)
@@ -97,20 +105,21 @@ async function describe(ask: Ask, table: TableName): Promise<Described | undefin
   )
   const primary = rows.filter(([, , place]) => Number(place) > 0).sort((a, b) => Number(a[2]) - Number(b[2]))
   const required = rows.filter((row) => Number(row[3]) === 1).map(([column]) => column)
-  return {
-    name: found[0] as string,
+  const key = chooseKey(
+    primary.length > 0 ? primary.map(([column]) => column as string) : undefined,
+    unique
+      .map(([list]) => JSON.parse(list as string) as string[])
+      .filter((names) => names.every((it) => required.includes(it))),
+  )
+  const { collations } = readTextFacts(found[2] as string)
+  const columns = (rows as string[][]).map(([column, declared]): RecordedColumn => {
     // Outside a strict table, `any` would turn text into numbers.
-    columns: rows.map(([name, type]) => ({
-      name: name as string,
-      type: /^any$/i.test(type as string) && Number(found[1]) ? '' : (type as string),
-    })),
-    key: chooseKey(
-      primary.length > 0 ? primary.map(([column]) => column as string) : undefined,
-      unique
-        .map(([list]) => JSON.parse(list as string) as string[])
-        .filter((key) => key.every((it) => required.includes(it))),
-    ),
-  }
+    const type = /^any$/i.test(declared) && Number(found[1]) ? '' : declared
+    const collation = collations.get(foldName(column))
+    if (!collation || key.includes(column)) return { name: column, type, collation }
+    return { name: column, type: `${type} collate ${quote(collation)}` }
+  })
+  return { name: found[0] as string, columns, key }
 }
 
 export const sqliteRecorder: Recorder = {
@@ -149,6 +158,18 @@ export const sqliteRecorder: Recorder = {
     const names = EVENTS.map((event) => literal(triggerName(table, event))).join()
     const sql = `select name from sqlite_schema where type = 'trigger' and tbl_name = ${literal(table.name)} and name in (${names})`
     return (await ask(sql)).length === EVENTS.length
+  },
+
+  /** Without `autoincrement` there is no counter, and the store looks at the entries when it creates. */
+  async advance(ask, table) {
+    const name = literal(table.name)
+    const [[create]] = await ask(`select sql from sqlite_schema where type = 'table' and name = ${name}`)
+    if (!tokenize(create as string, 'names').some((it) => is(it, 'autoincrement'))) return
+    const highest = `(select coalesce(max(${listOf(table.key)}), 0) from ${sqlOf(entriesOf(table))} where typeof(${listOf(table.key)}) = 'integer')`
+    await ask(
+      `insert into sqlite_sequence select ${name}, 0 where not exists (select 1 from sqlite_sequence where name = ${name})`,
+    )
+    await ask(`update sqlite_sequence set seq = max(seq, ${highest}) where name = ${name}`)
   },
 
   // A SQLite column takes any value, whatever its type.

@@ -8,6 +8,7 @@ import { byKeys } from '../../selection/selection.js'
 import type { Call } from '../context.js'
 import type { AfterHook } from '../lifecycle.js'
 import { afterWrite } from '../write.js'
+import { changedSince } from './compare.js'
 import { execute, relationsOf, Restorer, type Step } from './steps.js'
 
 const HOOKS = { insert: 'afterCreate', update: 'afterUpdate', delete: 'afterDestroy' } as const
@@ -20,7 +21,9 @@ export async function restoreRows(call: Call, revision: number, given: readonly 
   for (const step of steps) {
     if (step.action === 'delete' && hookOf(step)) gone.set(step, await readAll(call, step.table, step.keys))
   }
-  await inWorkingOrder(call, new Restorer(revision, steps), steps)
+  const restorer = new Restorer(revision, steps)
+  await inWorkingOrder(call, restorer, steps)
+  if (steps.length > 1) await settle(call, restorer, revision, steps)
   for (const step of steps.filter(hookOf)) {
     await afterWrite(
       call,
@@ -37,6 +40,29 @@ export const readAll = async (call: Call, table: Table, keys: readonly KeyValue[
     { table, sight: { ...call.sight, deleted: 'include' }, match: byKeys(table, keys) },
     table.columns,
   )
+
+/**
+ * A later step's cascade or trigger may have changed a row that was already back. Such rows are written again for as
+ * long as they get fewer, since a trigger that stamps every write never lets its own be as they were.
+ */
+async function settle(
+  call: Call,
+  restorer: Restorer,
+  revision: number,
+  steps: readonly Step[],
+): Promise<void> {
+  for (let before = Infinity; ;) {
+    const astray: Step[] = []
+    for (const { table, action, keys } of steps) {
+      const changed = action === 'delete' ? [] : await changedSince(call, table, keys, revision)
+      if (changed.length > 0) astray.push({ table, action: 'update', keys: changed, again: true })
+    }
+    const count = astray.reduce((sum, { keys }) => sum + keys.length, 0)
+    if (count === 0 || count >= before) return
+    before = count
+    await inWorkingOrder(call, restorer, astray)
+  }
+}
 
 /**
  * Only the database knows all its constraints, so it finds the order: a step that a foreign or unique key refuses is

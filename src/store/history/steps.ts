@@ -1,7 +1,7 @@
 import type { Compiler } from '../../engine/compiler/compiler.js'
 import type { KeyValue } from '../../engine/driver.js'
 import { failure } from '../../engine/failure.js'
-import { entriesOf, listOf, sameKey, sqlOf } from '../../engine/history/format.js'
+import { entriesOf, listOf, sameKey, sqlOf, type TableName } from '../../engine/history/format.js'
 import { resultShape } from '../../engine/result-shape.js'
 import { writing } from '../../engine/values/canonical.js'
 import { versionBump } from '../../engine/writing.js'
@@ -16,12 +16,21 @@ export interface Step {
   readonly table: Table
   readonly action: 'insert' | 'update' | 'delete'
   readonly keys: readonly KeyValue[]
+  /** Their version has been raised already. */
+  readonly again?: boolean
+}
+
+/** A foreign key that points at a table, in the database's names. */
+interface Child extends TableName {
+  readonly columns: readonly string[]
+  readonly references: readonly string[]
 }
 
 /** Writes rows from their entries in SQL, so that every value is exactly the stored one. */
 export class Restorer {
   readonly #revision: number
   readonly #now = new Date()
+  readonly #children = new Map<Table, Child[]>()
   /** The keys of the rows that are to go, by table. */
   readonly #going: ReadonlyMap<Table, readonly KeyValue[]>
 
@@ -91,15 +100,17 @@ export class Restorer {
     }
   }
 
-  async #update(call: Call, { table, keys }: Step): Promise<void> {
+  async #update(call: Call, { table, keys, again }: Step): Promise<void> {
     const { alias, updatedAt } = table
     const columns = restoredColumns(table).filter(
       ({ index, readOnly }) => index >= table.key.length && !readOnly,
     )
+    // A link that was destroyed and made again has nothing but its key.
+    if (columns.length === 0 && !table.version && !updatedAt) return
     await execute(call, table, (compiler) => {
       const items = [
         ...columns.map((column) => `${column.sql} = ${valueThen(table, column)}`),
-        ...versionBump(table),
+        ...(again ? [] : versionBump(table)),
       ]
       if (updatedAt) items.push(`${updatedAt.sql} = ${this.#stamp(compiler, updatedAt)}`)
       return (
@@ -111,16 +122,17 @@ export class Restorer {
 
   /** A cascade would take rows along that are no part of this, so a row that one still points at stays. */
   async #delete(call: Call, { table, keys }: Step): Promise<void> {
-    for (const { table: child, columns, references } of relationsOf(call, table).filter(({ many }) => many)) {
-      const going = this.#going.get(child)
+    for (const child of await this.#childrenOf(call, table)) {
+      const known = call.engine.model.named(child.name, child.schema)
+      const going = known && this.#going.get(known)
       const found = await ask(call, (compiler) => {
-        const parents = `select ${listOf(namesOf(columns), table.alias)} from ${table.sql} where ${compiler.matchAny(table, table.key, keys)}`
-        const staying = going ? ` and not (${compiler.matchAny(child, child.key, going)})` : ''
-        return `select 1 from ${child.sql} where (${listOf(namesOf(references), child.alias)}) in (${parents})${staying} limit 1`
+        const parents = `select ${listOf(child.references, table.alias)} from ${table.sql} where ${compiler.matchAny(table, table.key, keys)}`
+        const staying = going ? ` and not (${compiler.matchAny(known, known.key, going)})` : ''
+        return `select 1 from ${sqlOf(child)} where (${listOf(child.columns)}) in (${parents})${staying} limit 1`
       })
       if (found.length > 0)
         throw failure(
-          { kind: 'foreignKey', remedy: `Undo the later rows of "${child.id}" first.` },
+          { kind: 'foreignKey', remedy: `Undo the later rows of "${known?.id ?? child.name}" first.` },
           undefined,
           table,
         )
@@ -130,6 +142,24 @@ export class Restorer {
       table,
       (compiler) => `delete from ${table.sql} where ${compiler.matchAny(table, table.key, keys)}`,
     )
+  }
+
+  /** From the catalogue, as the generated file may leave tables out. */
+  async #childrenOf(call: Call, table: Table): Promise<Child[]> {
+    let children = this.#children.get(table)
+    if (!children) {
+      const rows = (await ask(call, (compiler) =>
+        compiler.syntax.findChildren(table, (it) => compiler.bind(it)),
+      )) as string[][]
+      children = rows.map(([schema, name, columns, references]) => ({
+        schema: schema ?? undefined,
+        name,
+        columns: JSON.parse(columns) as string[],
+        references: JSON.parse(references) as string[],
+      }))
+      this.#children.set(table, children)
+    }
+    return children
   }
 }
 
