@@ -134,6 +134,13 @@ onBothEngines('values in expressions', (engine) => {
     ).to.eql([{ sum: '0.30' }])
   })
 
+  test('take a date for a timestamp, and a timestamp for a date', async (tx) => {
+    const changes = { dueAt: (eb) => eb.ref('dueDay'), dueDay: (eb) => eb.ref('dueAt') }
+    const { dueAt, dueDay } = await tx.update('lineItem', 1, changes)
+    expect([dueAt, dueDay]).to.eql([new Date('2024-01-01'), '2024-01-01'])
+    expect(await tx.ids('lineItem', (q) => q.where('dueAt', '=', dueAt))).to.eql([1])
+  })
+
   it('meet raw SQL and functions by their own type', async () => {
     expect(await ids(sql`due_at < ${late} and is_done = ${true}`)).to.eql([1])
     expect(await ids((eb) => eb(eb.fn('length', ['myNote']), '=', 1))).to.eql([1, 2])

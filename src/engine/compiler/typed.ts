@@ -38,7 +38,7 @@ export function spelledFor(
     return { ...node, when: results, else: otherwise && inner(otherwise) } as CaseNode
   }
   // A fragment has been here already.
-  if ('render' in node || (column.kind !== 'timestamp' && column.kind !== 'boolean')) return node
+  if ('render' in node || !['timestamp', 'date', 'boolean'].includes(column.kind)) return node
   const convert = compiler.syntax.conversion(typeOf(node, compiler.names), column, stored)
   return convert ? fragment(() => convert(compiler.text(node))) : node
 }

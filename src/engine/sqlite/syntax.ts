@@ -139,6 +139,10 @@ export const sqliteSyntax: Syntax = {
   },
   comparand,
   conversion(from, to, storing) {
+    if (storing && from?.kind === 'timestamp' && to.kind === 'date')
+      return (sql) => `substr(${canonicalSql(from, sql)}, 1, 10)`
+    if (storing && from?.kind === 'date' && to.kind === 'timestamp')
+      return (sql) => respelledSql(to, to, true, sql)
     if (to.kind !== 'timestamp' || (from && from.kind !== 'timestamp') || from?.stored === to.stored)
       return undefined
     return (sql) => respelledSql(from ?? to, to, storing, sql)
