@@ -3,7 +3,13 @@ import { expect } from 'chai'
 import { CamelCasePlugin, Kysely, PostgresDialect, SqliteDialect } from 'kysely'
 import pg from 'pg'
 import { ALL, createStore } from '../../src/index.js'
-import { enableHistory, eraseHistory, migrate, pruneHistory } from '../../src/migrate/index.js'
+import {
+  disableHistory,
+  enableHistory,
+  eraseHistory,
+  migrate,
+  pruneHistory,
+} from '../../src/migrate/index.js'
 import { onBothEngines, postgres, schemaOf } from '../support/databases.js'
 import { writeMigrations } from '../support/migrations.js'
 import { tables, withStore } from '../support/stores.js'
@@ -72,8 +78,9 @@ onBothEngines('history of tables with awkward names', (engine) => {
 onBothEngines('history in a migration that is taken back', (engine) => {
   it('stops with `down`, and catches up with `up`', async () => {
     const url = await engine.createDatabase()
-    const source = JSON.stringify(import.meta.resolve('../../src/migrate/index.ts'))
-    const call = (name) => `await (await import(${source})).${name}(db, 'person')`
+    // An import would compile the source a second time, which spoils the coverage report.
+    globalThis.forMigrations = { enableHistory, disableHistory }
+    const call = (name) => `await globalThis.forMigrations.${name}(db, 'person')`
     const migrations = writeMigrations({
       '1_person': `await db.schema.createTable('person').addColumn('id', 'serial', (c) => c.primaryKey())
         .addColumn('age', 'integer').execute()`,
