@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { copy, type CopyOptions } from '../migrate/copy.js'
+import { copy, type CopyOptions } from '../copy/copy.js'
 import { complain, counted, EXIT } from './output.js'
 import { ProgressLine } from './progress-line.js'
 

@@ -1,4 +1,4 @@
-import type { CopyProgress } from '../migrate/copy.js'
+import type { CopyProgress } from '../copy/copy.js'
 
 const INTERVAL = 100
 

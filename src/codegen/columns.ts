@@ -1,4 +1,4 @@
-import { type CatalogueColumn, type CatalogueTable, qualifiedName } from '../engine/catalogue/description.js'
+import { type CatalogueColumn, type CatalogueTable, qualifiedName } from '../introspect/description.js'
 import { InvalidArgumentError } from '../errors.js'
 import type { ColumnConfig, Config, TableConfig } from './config.js'
 import { modelDefault } from './defaults.js'

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
-import type { CatalogueColumn } from '../engine/catalogue/description.js'
-import type { Inspection } from '../engine/inspect.js'
+import type { CatalogueColumn } from '../introspect/description.js'
+import type { Inspection } from '../introspect/inspect.js'
 import type { Column, Table } from '../schema/model.js'
 import type { Kind, ValueType } from '../schema/schema.js'
 import type { Difference } from './check.js'

@@ -1,4 +1,4 @@
-import type { CatalogueTable } from '../engine/catalogue/description.js'
+import type { CatalogueTable } from '../introspect/description.js'
 import { type Column, columnsOf, type Model, type Table } from '../schema/model.js'
 import { type Finding, MIGRATE } from './compare-column.js'
 import { quote } from './names.js'

@@ -1,4 +1,4 @@
-import { type CatalogueTable, qualifiedName } from '../engine/catalogue/description.js'
+import { type CatalogueTable, qualifiedName } from '../introspect/description.js'
 import { InvalidArgumentError } from '../errors.js'
 import { assertColumn } from './columns.js'
 import type { Config, Conventions } from './config.js'

@@ -1,4 +1,4 @@
-import type { Default } from '../engine/catalogue/default.js'
+import type { Default } from '../introspect/default.js'
 import { toLiteral } from '../engine/values/literal.js'
 import { computedColumn } from '../schema/model.js'
 import type { ColumnSchema, Kind, ValueType } from '../schema/schema.js'

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
 import { resolve } from 'node:path'
-import { importFile } from '../engine/migrations/import-file.js'
+import { importFile } from '../util/import-file.js'
 import { InvalidArgumentError } from '../errors.js'
 import type { Schema } from '../schema/schema.js'
 

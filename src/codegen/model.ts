@@ -1,4 +1,4 @@
-import type { CatalogueTable } from '../engine/catalogue/description.js'
+import type { CatalogueTable } from '../introspect/description.js'
 import type { ColumnSchema, TableSchema } from '../schema/schema.js'
 
 /** A table as it will be generated. `field` is its name in TypeScript. */

@@ -1,8 +1,8 @@
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { readCatalogue } from '../engine/catalogue.js'
-import { type Catalogue, type CatalogueOptions, qualifiedName } from '../engine/catalogue/description.js'
+import { readCatalogue } from '../introspect/catalogue.js'
+import { type Catalogue, type CatalogueOptions, qualifiedName } from '../introspect/description.js'
 import { InvalidArgumentError } from '../errors.js'
 import { type Schema, SCHEMA_FORMAT } from '../schema/schema.js'
 import { checkConfig } from './check-config.js'
@@ -64,7 +64,7 @@ async function catalogueFor(config: Config): Promise<Catalogue> {
     )
   }
 
-  const { runMigrations } = await import('../engine/migrations/run.js')
+  const { runMigrations } = await import('../migrate/run.js')
   const folder = await mkdtemp(join(tmpdir(), 'kysely-store-'))
   try {
     const scratch = join(folder, 'scratch.db')

@@ -1,4 +1,4 @@
-import { qualifiedName, type TableName } from '../engine/catalogue/description.js'
+import { qualifiedName, type TableName } from '../introspect/description.js'
 import { InvalidArgumentError } from '../errors.js'
 import type { RelationSchema } from '../schema/schema.js'
 import type { Config } from './config.js'

@@ -4,7 +4,7 @@ import {
   isBookkeeping,
   qualifiedName,
   type TableName,
-} from '../engine/catalogue/description.js'
+} from '../introspect/description.js'
 import { InvalidArgumentError } from '../errors.js'
 import type { Config } from './config.js'
 import type { Warn } from './model.js'

@@ -1,7 +1,7 @@
 import type { IsolationLevel, OperationNode } from 'kysely'
 import type { Column, Table } from '../schema/model.js'
 import type { Visibility } from './compiler/namespace.js'
-import type { Eventually } from './eventually.js'
+import type { Eventually } from '../util/eventually.js'
 import type { Canonical } from './values/canonical.js'
 import type { Entity, RawRow } from './values/row-mapper.js'
 

@@ -5,7 +5,7 @@ import type { Model } from '../schema/model.js'
 import type { Compiler } from './compiler/compiler.js'
 import type { Syntax } from './compiler/syntax.js'
 import type { Connection, Driver } from './driver.js'
-import type { Eventually } from './eventually.js'
+import type { Eventually } from '../util/eventually.js'
 import { Transaction, type TransactionSettings } from './transaction.js'
 
 /** All that differs between SQLite and PostgreSQL. */

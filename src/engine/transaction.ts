@@ -1,9 +1,9 @@
 import { TransactionAbortedError } from '../errors.js'
 import type { Table } from '../schema/model.js'
 import type { BeginOptions, Connection } from './driver.js'
-import type { Eventually } from './eventually.js'
+import type { Eventually } from '../util/eventually.js'
 import { isDatabaseFailure } from './failure.js'
-import { Mutex } from './mutex.js'
+import { Mutex } from '../util/mutex.js'
 
 export interface TransactionSettings extends BeginOptions {
   /** It wraps one call of the store, so a database error in it also dooms the transaction around it. */

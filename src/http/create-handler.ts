@@ -1,5 +1,5 @@
-import { checkOptions, checkWholeNumber } from '../engine/options.js'
-import { sortOf } from '../engine/values/misfit.js'
+import { checkOptions, checkWholeNumber } from '../util/options.js'
+import { sortOf } from '../engine/values/invalid-value.js'
 import { InvalidArgumentError } from '../errors.js'
 import { contextOf } from '../store/store.js'
 import type { Awaitable, Opaque } from '../store/types/inference.js'

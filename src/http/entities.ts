@@ -1,4 +1,4 @@
-import { isRecord } from '../engine/options.js'
+import { isRecord } from '../util/options.js'
 import { setField, type Entity } from '../engine/values/row-mapper.js'
 import { listed, malformed, named, Refusal, type Issue } from './refusal.js'
 import type { Resource } from './resource.js'

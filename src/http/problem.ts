@@ -1,4 +1,4 @@
-import { isUnreadable } from '../engine/values/misfit.js'
+import { isUnreadable } from '../engine/values/invalid-value.js'
 import { InvalidValueError, StoreError, ValidationError } from '../errors.js'
 import { invalid } from './entities.js'
 import { listed, named, notFound, Refusal, stale, type Issue, type Status } from './refusal.js'

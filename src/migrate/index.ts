@@ -1,3 +1,3 @@
-export { copy, type CopyOptions, type CopyProgress } from './copy.js'
-export { disableHistory, enableHistory, eraseHistory, pruneHistory } from './history.js'
+export { copy, type CopyOptions, type CopyProgress } from '../copy/copy.js'
+export { disableHistory, enableHistory, eraseHistory, pruneHistory } from '../history/manage.js'
 export { migrate, type MigrateOptions } from './migrate.js'

@@ -1,5 +1,5 @@
-import { runMigrations } from '../engine/migrations/run.js'
-import { checkOptions } from '../engine/options.js'
+import { runMigrations } from './run.js'
+import { checkOptions } from '../util/options.js'
 import { InvalidArgumentError } from '../errors.js'
 
 /**

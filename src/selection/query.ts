@@ -11,9 +11,9 @@ import {
   type OperationNodeSource,
 } from 'kysely'
 import { fragment, tableId } from '../engine/compiler/nodes.js'
-import { memo } from '../engine/memo.js'
-import { sortOf } from '../engine/values/misfit.js'
-import { referencesTo } from '../engine/writing.js'
+import { memo } from '../util/memo.js'
+import { sortOf } from '../engine/values/invalid-value.js'
+import { referencesTo } from '../engine/write-sql.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, type Table } from '../schema/model.js'
 import { strictly } from './strict-builder.js'

@@ -1,7 +1,7 @@
 import { LimitNode, ValueNode, type OperationNode, type SelectQueryNode } from 'kysely'
 import type { Compiler } from '../engine/compiler/compiler.js'
 import { fragment } from '../engine/compiler/nodes.js'
-import { referencesTo } from '../engine/writing.js'
+import { referencesTo } from '../engine/write-sql.js'
 import type { Column } from '../schema/model.js'
 import type { Root } from './root.js'
 import { slot } from './selection.js'

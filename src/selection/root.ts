@@ -13,7 +13,7 @@ import { fragment, referenceTo, standIn } from '../engine/compiler/nodes.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, type Column, type Model, type Table } from '../schema/model.js'
 import { POSITION, type Selection } from './selection.js'
-import { hidesRows, visibleRows } from './sight.js'
+import { hidesRows, visibleRows } from './row-filters.js'
 
 const NUMBERED = 'kysely_store_numbered'
 

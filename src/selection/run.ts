@@ -1,5 +1,5 @@
 import { fragment } from '../engine/compiler/nodes.js'
-import { andThen, type Eventually } from '../engine/eventually.js'
+import { andThen, type Eventually } from '../util/eventually.js'
 import { resultShape } from '../engine/result-shape.js'
 import type { Entity, RawRow } from '../engine/values/row-mapper.js'
 import type { Column } from '../schema/model.js'

@@ -13,7 +13,7 @@ import {
 import { fragment, referenceTo } from '../engine/compiler/nodes.js'
 import { parameterOf } from '../engine/compiler/slot.js'
 import type { ResultShape } from '../engine/result-shape.js'
-import { referencesTo } from '../engine/writing.js'
+import { referencesTo } from '../engine/write-sql.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, type Column, type Model } from '../schema/model.js'
 import { prepareKept, type Place, type Prepared } from './prepare.js'

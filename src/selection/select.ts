@@ -15,7 +15,7 @@ import {
 } from 'kysely'
 import type { Compiler } from '../engine/compiler/compiler.js'
 import { fragment, referenceTo } from '../engine/compiler/nodes.js'
-import { referencesTo } from '../engine/writing.js'
+import { referencesTo } from '../engine/write-sql.js'
 import type { Column, Model } from '../schema/model.js'
 import { isLimited, NO_QUERY } from './query.js'
 import { rankedRows } from './rank.js'

@@ -1,4 +1,4 @@
-import { isRecord } from '../engine/options.js'
+import { isRecord } from '../util/options.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote } from '../schema/model.js'
 import { intercepting } from './intercept.js'

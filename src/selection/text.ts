@@ -1,7 +1,7 @@
 import { expressionBuilder, type Expression, type SqlBool } from 'kysely'
 import { escapePattern } from '../engine/compiler/pattern.js'
-import { checkOptions } from '../engine/options.js'
-import { sortOf } from '../engine/values/misfit.js'
+import { checkOptions } from '../util/options.js'
+import { sortOf } from '../engine/values/invalid-value.js'
 import { InvalidArgumentError } from '../errors.js'
 
 /**

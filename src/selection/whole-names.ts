@@ -1,6 +1,6 @@
 import { ColumnNode, ExpressionWrapper, ReferenceNode } from 'kysely'
 import { referenceTo } from '../engine/compiler/nodes.js'
-import { memo } from '../engine/memo.js'
+import { memo } from '../util/memo.js'
 import type { Table } from '../schema/model.js'
 import { intercepting } from './intercept.js'
 

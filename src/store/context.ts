@@ -1,6 +1,6 @@
 import type { Transaction } from '../engine/transaction.js'
 import type { Place } from '../selection/prepare.js'
-import type { Sight } from '../selection/sight.js'
+import type { Sight } from '../selection/row-filters.js'
 import type { Lifecycles } from './lifecycle.js'
 import type { Items } from './transient/items.js'
 

@@ -1,5 +1,5 @@
 import { CONNECTION_OPTIONS, openEngine, type EngineOptions } from '../engine/open.js'
-import { checkOptions } from '../engine/options.js'
+import { checkOptions } from '../util/options.js'
 import { InvalidArgumentError } from '../errors.js'
 import { parseLifecycles } from './lifecycle.js'
 import { toStore } from './store.js'

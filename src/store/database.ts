@@ -1,7 +1,7 @@
 import { DefaultConnectionProvider, Kysely, Transaction, type TransactionBuilder } from 'kysely'
 import { dialectOf } from '../engine/dialect.js'
 import type { Engine } from '../engine/engine.js'
-import type { Lease } from '../engine/lease.js'
+import type { Lease } from '../engine/kysely-connection.js'
 import type { Context } from './context.js'
 
 /** `store.db`. */

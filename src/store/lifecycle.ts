@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec'
-import { memo } from '../engine/memo.js'
-import { checkOptions, isRecord } from '../engine/options.js'
+import { memo } from '../util/memo.js'
+import { checkOptions, isRecord } from '../util/options.js'
 import type { Entity } from '../engine/values/row-mapper.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, type Model, type Table } from '../schema/model.js'

@@ -1,9 +1,9 @@
-import { isRecord } from '../engine/options.js'
-import { sortOf } from '../engine/values/misfit.js'
+import { isRecord } from '../util/options.js'
+import { sortOf } from '../engine/values/invalid-value.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote } from '../schema/model.js'
 import type { Context, Extension } from './context.js'
-import { METHODS } from './verbs.js'
+import { METHODS } from './methods.js'
 
 export function repository(context: Context, id: string): object {
   context.engine.model.table(id)

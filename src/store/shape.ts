@@ -1,5 +1,5 @@
 import type { SelectQueryNode } from 'kysely'
-import { checkOptions, isRecord } from '../engine/options.js'
+import { checkOptions, isRecord } from '../util/options.js'
 import { setField, type Entity } from '../engine/values/row-mapper.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, unknownField, type Column, type Relation, type Table } from '../schema/model.js'

@@ -1,6 +1,6 @@
 import type { IsolationLevel } from 'kysely'
 import { checkIsolation } from '../engine/isolation.js'
-import { checkOptions, checkWholeNumber } from '../engine/options.js'
+import { checkOptions, checkWholeNumber } from '../util/options.js'
 import { InvalidArgumentError, SerializationError, TransactionAbortedError } from '../errors.js'
 import type { Context } from './context.js'
 

@@ -6,7 +6,7 @@ import { enableHistory, migrate } from '../../src/migrate/index.js'
 import { onBothEngines, schemaOf } from '../support/databases.js'
 import { writeMigrations } from '../support/migrations.js'
 import { rejection } from '../support/stores.js'
-import { latest } from './support.js'
+import { latest } from '../support/history.js'
 
 onBothEngines('history through migrations', (engine) => {
   let url, store, steps

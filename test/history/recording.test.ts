@@ -6,7 +6,7 @@ import { ALL, InvalidArgumentError } from '../../src/index.js'
 import { disableHistory, enableHistory, eraseHistory, pruneHistory } from '../../src/migrate/index.js'
 import { onBothEngines, postgres, schemaOf, sqlite } from '../support/databases.js'
 import { idsOf, pause, rejection, withStore } from '../support/stores.js'
-import { latest, operationsOf, recorded } from './support.js'
+import { latest, operationsOf, recorded } from '../support/history.js'
 
 const ddl = recorded(
   {

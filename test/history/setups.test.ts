@@ -13,7 +13,7 @@ import {
 import { onBothEngines, postgres, schemaOf } from '../support/databases.js'
 import { writeMigrations } from '../support/migrations.js'
 import { tables, withStore } from '../support/stores.js'
-import { latest, operationsOf, recorded } from './support.js'
+import { latest, operationsOf, recorded } from '../support/history.js'
 
 /** Changes a row, looks back at it, and takes the change back in both ways. */
 async function roundTrip(store, table, values, changes) {

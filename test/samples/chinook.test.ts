@@ -2,7 +2,7 @@ import { expect } from 'chai'
 import { ALL, createStore, ForeignKeyViolationError } from '../../src/index.js'
 import { engines, loadSample, samples, schemaOf, sqlite } from '../support/databases.js'
 import { rejection } from '../support/stores.js'
-import { readStored } from '../values/shared.js'
+import { readStored } from '../engine/values/shared.js'
 
 const suite = samples ? describe : describe.skip
 

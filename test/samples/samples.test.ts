@@ -2,7 +2,7 @@ import { expect } from 'chai'
 import { createStore } from '../../src/index.js'
 import { quote } from '../../src/schema/model.js'
 import { loadSample, postgres, samples, schemaOf, sqlite, type TestEngine } from '../support/databases.js'
-import { readStored } from '../values/shared.js'
+import { readStored } from '../engine/values/shared.js'
 import { factsOf } from './facts.js'
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- these schemas exist only at run time */

@@ -29,7 +29,7 @@ import {
 import { InvalidArgumentError } from '../../errors.js'
 import { computedColumn, Model, quote, type Column, type Table } from '../../schema/model.js'
 import type { KeyValue } from '../driver.js'
-import { checkWholeNumber } from '../options.js'
+import { checkWholeNumber } from '../../util/options.js'
 import { comparing, kindOfValue, looseValue, writing, type Canonical } from '../values/canonical.js'
 import { confine } from './confine.js'
 import { fieldSql, isField } from './json-field.js'

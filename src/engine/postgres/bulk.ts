@@ -1,6 +1,6 @@
 import type { Column, Table } from '../../schema/model.js'
 import type { Values } from '../driver.js'
-import { referencesTo, storedValue, versionBump } from '../writing.js'
+import { referencesTo, storedValue, versionBump } from '../write-sql.js'
 import { formatArray } from './arrays.js'
 import { postgresSyntax as syntax } from './syntax.js'
 import { factsOf, keepIfEqual, type TableFacts } from './table-facts.js'

@@ -1,7 +1,7 @@
 import { StoreError } from '../../errors.js'
 import type { Table } from '../../schema/model.js'
 import { asDatabaseFailure, failure, type Diagnosis } from '../failure.js'
-import { unreadableError } from '../values/misfit.js'
+import { unreadableError } from '../values/invalid-value.js'
 
 interface ServerError extends Error {
   readonly severity?: string

@@ -1,5 +1,5 @@
-import { Lru } from '../lru.js'
-import { memo } from '../memo.js'
+import { Lru } from '../../util/lru.js'
+import { memo } from '../../util/memo.js'
 import type { PostgresClient } from './pg.js'
 
 // Random, as processes behind one pooler share the server's names.

@@ -1,10 +1,10 @@
 import type { Column, Table } from '../../schema/model.js'
 import type { Matcher, Syntax } from '../compiler/syntax.js'
 import type { KeyValue } from '../driver.js'
-import { memo } from '../memo.js'
+import { memo } from '../../util/memo.js'
 import type { Canonical } from '../values/canonical.js'
 import { decoders, type Decode } from '../values/decode.js'
-import { unreadable } from '../values/misfit.js'
+import { unreadable } from '../values/invalid-value.js'
 import { formatArray, parseArray } from './arrays.js'
 
 /** From this length on, a list is worth a hash join. */

@@ -17,7 +17,7 @@ import { Compiler } from '../compiler/compiler.js'
 import { withArrow } from '../compiler/json-field.js'
 import { scaleOf } from '../compiler/scale.js'
 import { ARITHMETIC, operatorOf, typeOf } from '../compiler/type-of.js'
-import { translateDdl } from './ddl.js'
+import { translateDdl } from './ddl/translate.js'
 import { toGlob } from './functions.js'
 
 export class SqliteCompiler extends Compiler {

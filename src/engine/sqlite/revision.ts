@@ -1,4 +1,4 @@
-import { REVISIONS } from '../history/format.js'
+import { REVISIONS } from '../../schema/history-format.js'
 import type { SqliteDatabase, SqliteStatement } from './better-sqlite3.js'
 import { sqliteFailure } from './errors.js'
 

@@ -1,6 +1,6 @@
 import type { Column, Table } from '../../schema/model.js'
-import { entriesOf, sqlOf } from '../history/format.js'
-import { Lru } from '../lru.js'
+import { entriesOf, sqlOf } from '../../schema/history-format.js'
+import { Lru } from '../../util/lru.js'
 import type { SqliteDatabase, SqliteStatement } from './better-sqlite3.js'
 import { sqliteFailure } from './errors.js'
 import { canonicalSql } from './functions.js'

@@ -17,7 +17,7 @@ import {
   signatureOf,
   storedValue,
   versionBump,
-} from '../writing.js'
+} from '../write-sql.js'
 import type { SqliteDatabase } from './better-sqlite3.js'
 import type { SqliteConnection } from './connection.js'
 import { fromJson, sqliteSyntax as syntax, toJson } from './syntax.js'

@@ -1,9 +1,9 @@
 import { isDate, isUint8Array } from 'node:util/types'
 import type { Column } from '../../schema/model.js'
 import type { Kind } from '../../schema/schema.js'
-import { memo } from '../memo.js'
+import { memo } from '../../util/memo.js'
 import { formatDecimal, magnitude } from './decimal.js'
-import { misfit } from './misfit.js'
+import { misfit } from './invalid-value.js'
 import { epochDay, formatTimestamp } from './timestamp.js'
 
 /**

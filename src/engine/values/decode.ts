@@ -2,7 +2,7 @@ import type { Column } from '../../schema/model.js'
 import type { Kind } from '../../schema/schema.js'
 import { canonicalDate, canonicalTime, canonicalUuid } from './canonical.js'
 import { formatDecimal } from './decimal.js'
-import { unreadable } from './misfit.js'
+import { unreadable } from './invalid-value.js'
 import { parseTimestamp, preciseDate } from './timestamp.js'
 
 /** Turns what a driver returned, other than NULL, into the user's value. */

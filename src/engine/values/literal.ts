@@ -1,8 +1,8 @@
 import { InvalidValueError } from '../../errors.js'
 import type { Column } from '../../schema/model.js'
 import type { Literal } from '../../schema/schema.js'
-import type { Constant } from '../catalogue/default.js'
-import { isRecord } from '../options.js'
+import type { Constant } from '../../introspect/default.js'
+import { isRecord } from '../../util/options.js'
 import { comparing } from './canonical.js'
 import { decoders } from './decode.js'
 

@@ -2,7 +2,7 @@ import type { OperationNode } from 'kysely'
 import { fragment } from '../../engine/compiler/nodes.js'
 import type { Matcher } from '../../engine/compiler/syntax.js'
 import type { Statement } from '../../engine/driver.js'
-import { andThen, type Eventually } from '../../engine/eventually.js'
+import { andThen, type Eventually } from '../../util/eventually.js'
 import {
   entriesOf,
   isSameTable,
@@ -14,16 +14,16 @@ import {
   sameKey,
   sqlOf,
   type Period,
-} from '../../engine/history/format.js'
+} from '../../schema/history-format.js'
 import { resultShape } from '../../engine/result-shape.js'
 import type { Entity } from '../../engine/values/row-mapper.js'
-import { referencesTo } from '../../engine/writing.js'
+import { referencesTo } from '../../engine/write-sql.js'
 import { InvalidArgumentError, ReadOnlyError } from '../../errors.js'
 import { quote, type Table } from '../../schema/model.js'
 import { ALL } from '../../selection/all.js'
 import { isQuery } from '../../selection/query.js'
 import { run } from '../../selection/run.js'
-import type { Past } from '../../selection/sight.js'
+import type { Past } from '../../selection/row-filters.js'
 import { parseKey } from '../../selection/target.js'
 import type { Context } from '../context.js'
 import { bindRevision, covers, loadPeriods, periodsOf, revisionAt } from './periods.js'

@@ -1,5 +1,5 @@
 import type { KeyValue } from '../../engine/driver.js'
-import { sameKey } from '../../engine/history/format.js'
+import { sameKey } from '../../schema/history-format.js'
 import { identityOf, keyOfEntity } from '../../engine/keys.js'
 import { resultShape } from '../../engine/result-shape.js'
 import type { Entity, RawRow } from '../../engine/values/row-mapper.js'

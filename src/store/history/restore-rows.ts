@@ -7,7 +7,7 @@ import { readRows } from '../../selection/run.js'
 import { byKeys } from '../../selection/selection.js'
 import type { Call } from '../context.js'
 import type { AfterHook } from '../lifecycle.js'
-import { afterWrite } from '../write.js'
+import { afterWrite } from '../write/write.js'
 import { changedSince } from './compare.js'
 import { execute, relationsOf, Restorer, type Step } from './steps.js'
 

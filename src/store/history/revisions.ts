@@ -1,5 +1,5 @@
-import { entriesOf, REVISION, REVISIONS, sqlOf, type Period } from '../../engine/history/format.js'
-import { checkOptions, checkWholeNumber } from '../../engine/options.js'
+import { entriesOf, REVISION, REVISIONS, sqlOf, type Period } from '../../schema/history-format.js'
+import { checkOptions, checkWholeNumber } from '../../util/options.js'
 import { isStorableText } from '../../engine/values/canonical.js'
 import { InvalidArgumentError } from '../../errors.js'
 import type { Context } from '../context.js'

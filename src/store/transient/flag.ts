@@ -1,5 +1,5 @@
-import { isRecord } from '../../engine/options.js'
-import { sortOf } from '../../engine/values/misfit.js'
+import { isRecord } from '../../util/options.js'
+import { sortOf } from '../../engine/values/invalid-value.js'
 import { InvalidArgumentError } from '../../errors.js'
 import { fieldOf } from '../../selection/target.js'
 

@@ -1,0 +1,33 @@
+import { StoreError } from '../../errors.js'
+import type { Lane } from '../endpoint.js'
+import { type Grounds, RefusedLine, tooBigFor, violation } from '../refusal.js'
+import type { TableExtras } from './query.js'
+import { stateOf } from '../../engine/postgres/errors.js'
+
+/** Reads the line and column from `COPY person, line 3, column age: "x"`, whose words depend on the server's locale. */
+export function refusedLine(
+  error: unknown,
+  table: TableExtras,
+  lanes: readonly Lane[],
+): RefusedLine | undefined {
+  if (!(error instanceof StoreError)) return undefined
+  const { cause, columns = [], constraint } = error
+  const state = stateOf(cause) ?? ''
+  const context =
+    `\n${(cause as { where?: string } | undefined)?.where}`.split(`\nCOPY ${table.name}, `)[1] ?? ''
+  const [, line, rest] = /^\D*(\d+)(?:, \S+ (.*))?/s.exec(context) ?? []
+  if (line === undefined || !/^(22|23|42|54)/.test(state)) return undefined
+
+  const column = lanes.find(({ column }) => rest?.startsWith(`${column.name}: `))?.column
+  const grounds = (): Grounds => {
+    if (column) return tooBigFor(column, cause)
+    if (state === '23502') return violation('notNull', columns, undefined, cause)
+    if (state === '23505') return violation('unique', columns, constraint, cause)
+    if (state.startsWith('23')) {
+      const checked = table.checks.find(({ name }) => name === constraint)?.columns ?? []
+      return violation('check', checked, constraint ?? 'no partition takes it', cause)
+    }
+    return { problem: 'value', reason: `the target refused it (SQLSTATE ${state})`, columns, cause }
+  }
+  return new RefusedLine(Number(line), grounds())
+}

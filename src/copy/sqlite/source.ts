@@ -1,0 +1,154 @@
+import { isUtf8 } from 'node:buffer'
+import { existsSync } from 'node:fs'
+import type { Database, Options } from 'better-sqlite3'
+import { ConnectionError } from '../../errors.js'
+import { quote } from '../../schema/model.js'
+import type { Lane, Source } from '../endpoint.js'
+import { NULL } from '../lines.js'
+import { knownOf, refusal } from '../refusal.js'
+import type { CopyColumn, CopyTable, Structure } from '../structure.js'
+import { loadDriver } from '../../engine/failure.js'
+import type { Keeper } from '../../history/session.js'
+import { findSpelling } from '../../introspect/sqlite/spelling.js'
+import { type Doubts, toField } from './reading.js'
+import { Scanner } from './scan.js'
+import { readStructure } from './structure.js'
+import { isBusy, sqliteFailure } from '../../engine/sqlite/errors.js'
+import { sqliteSyntax } from '../../engine/sqlite/syntax.js'
+import { sqliteRecorder } from '../../history/sqlite/triggers.js'
+
+/** Opens a file and runs `begin`, which must read it. */
+export async function openFile(path: string, options: Options, begin: string): Promise<Database> {
+  const Driver = await loadDriver('better-sqlite3', () => import('better-sqlite3'))
+  let database: Database | undefined
+  try {
+    return (database = new Driver(path, options)).exec(begin)
+  } catch (cause) {
+    database?.close()
+    if (isBusy(cause)) throw sqliteFailure(cause)
+    const reason = (cause as Error).message.split('\n')[0]
+    throw new ConnectionError(`Cannot open the database ${path} (${reason}). Check the url and the file.`, {
+      cause,
+    })
+  }
+}
+
+export class SqliteSource implements Source {
+  readonly typed = false
+  readonly keeper: Keeper = {
+    recorder: sqliteRecorder,
+    syntax: sqliteSyntax,
+    ask: async (sql) =>
+      this.guarded(() => {
+        const statement = this.database.prepare<[], unknown[]>(sql)
+        return statement.reader ? statement.raw().all() : (statement.run(), [])
+      }),
+  }
+  protected readonly database: Database
+  readonly #scanner: Scanner
+
+  protected constructor(database: Database) {
+    this.database = database
+    this.#scanner = new Scanner(database)
+  }
+
+  static async open(path: string): Promise<Source> {
+    if (!existsSync(path))
+      throw new ConnectionError(`The database file ${path} does not exist. Correct \`from\`.`)
+    // A writable connection would fold an existing log into the file. A read-only one would leave a new log behind.
+    const options = { fileMustExist: true, readonly: existsSync(`${path}-wal`) }
+    return new SqliteSource(
+      await openFile(path, options, 'pragma query_only = on; begin; select 1 from sqlite_schema'),
+    )
+  }
+
+  /** Gives the driver's errors the store's classes. */
+  protected guarded<T>(work: () => T): T {
+    try {
+      return work()
+    } catch (error) {
+      throw sqliteFailure(error)
+    }
+  }
+
+  protected value(sql: string, ...parameters: unknown[]): unknown {
+    return this.guarded(() => this.database.prepare(sql).safeIntegers().pluck().get(parameters))
+  }
+
+  async structure(): Promise<Structure> {
+    return this.guarded(() => readStructure(this.database))
+  }
+
+  async count({ name }: CopyTable, atMost?: number): Promise<number> {
+    const rows = atMost ? `(select 1 from ${quote(name)} limit ${atMost})` : quote(name)
+    return Number(this.value(`select count(*) from ${rows}`))
+  }
+
+  async *read(table: CopyTable, lanes: readonly Lane[]): AsyncIterable<Buffer> {
+    const readers = lanes.map(({ column, type }) => toField(type, this.#doubts(table, column)))
+    const toLines = (rows: readonly unknown[][]): Buffer => {
+      let text = ''
+      for (const row of rows) {
+        for (let at = 0; at < readers.length; at++) {
+          const field = row[at] === null ? NULL : readers[at](row[at])
+          if (field === undefined) throw unreadable(table, lanes, row, at)
+          text += field
+          text += at === readers.length - 1 ? '\n' : '\t'
+        }
+      }
+      return Buffer.from(text)
+    }
+    const names = lanes.map(({ column }) => column.name)
+    try {
+      for (const rows of this.#scanner.batches(table.name, names)) yield toLines(rows)
+    } catch (error) {
+      throw sqliteFailure(error)
+    }
+  }
+
+  #doubts(table: CopyTable, { name, type }: CopyColumn): Doubts {
+    const { database } = this
+    const brokenTexts = (): Set<string> => {
+      const found = new Set<string>()
+      if (this.value('select * from pragma_encoding') !== 'UTF-8') return found
+      const sql = `select cast(${quote(name)} as blob) from ${quote(table.name)} where typeof(${quote(name)}) = 'text'`
+      for (const bytes of database.prepare<[], Buffer>(sql).pluck().iterate()) {
+        // The copy stops at the first of them.
+        if (!isUtf8(bytes) && found.add(bytes.toString()).size >= 1000) break
+      }
+      return found
+    }
+    let broken: Set<string> | undefined
+    let found = type.stored
+    return {
+      spelling: () => (found ??= findSpelling(database, table.name, name, null) ?? 'mixed'),
+      isBroken: (text) => (broken ??= brokenTexts()).has(text),
+    }
+  }
+
+  protected get hasCounters(): boolean {
+    return this.value("select 1 from sqlite_schema where name = 'sqlite_sequence'") !== undefined
+  }
+
+  async lastNumber(table: CopyTable, column: CopyColumn): Promise<bigint> {
+    const counter =
+      this.hasCounters && this.value('select seq from sqlite_sequence where name = ?', table.name)
+    const held = `(select max(${quote(column.name)}) from ${quote(table.name)})`
+    return this.value(`select max(coalesce(${held}, 0), cast(? as integer))`, counter || 0n) as bigint
+  }
+
+  async close(): Promise<void> {
+    this.database.close()
+  }
+}
+
+function unreadable(table: CopyTable, lanes: readonly Lane[], row: readonly unknown[], at: number): Error {
+  const { column, type } = lanes[at]
+  const value = row[at]
+  const sort = typeof value === 'string' ? 'a text' : typeof value === 'object' ? 'a blob' : 'a number'
+  const reason =
+    typeof value === 'string' && value.includes('\uFFFD')
+      ? 'it holds a text that is not valid UTF-8'
+      : `it holds ${value === '' ? 'an empty text' : sort}, which cannot be read exactly as ${type.kind}${type.array ? '[]' : ''}`
+  return refusal(table, knownOf(lanes, row), { problem: 'value', reason, columns: [column.name] })
+}

@@ -1,0 +1,179 @@
+import { existsSync, rmSync } from 'node:fs'
+import type { Database } from 'better-sqlite3'
+import { ConnectionError } from '../../errors.js'
+import { quote } from '../../schema/model.js'
+import { createIndex, list, orphanQuery } from '../ddl.js'
+import type { Lane, Note, Target } from '../endpoint.js'
+import { type Fields, linesOf, parseLine } from '../lines.js'
+import { type Grounds, knownOf, refusal, tooBigFor, violation } from '../refusal.js'
+import { type CopyColumn, type CopyTable, keyOf, type Structure } from '../structure.js'
+import { readRawTables } from '../../introspect/sqlite/rows.js'
+import { findSpelling } from '../../introspect/sqlite/spelling.js'
+import { foldName } from '../../introspect/sqlite/text.js'
+import { createTable } from './ddl.js'
+import { openFile, SqliteSource } from './source.js'
+import { fromField } from './writing.js'
+import { sqliteFailure } from '../../engine/sqlite/errors.js'
+
+export class SqliteTarget extends SqliteSource implements Target {
+  /** The file, while it is one that this copy made and has not committed. */
+  #unfinished?: string
+  #tables: readonly CopyTable[] = []
+  /** Statements that wait for the rows. */
+  readonly #later: string[] = []
+
+  private constructor(database: Database, made: string | undefined) {
+    super(database)
+    this.#unfinished = made
+    process.on('exit', this.#abandon)
+  }
+
+  static override async open(path: string, create = false): Promise<Target> {
+    const isNew = !existsSync(path)
+    if (path === ':memory:' || (isNew && !create)) {
+      throw new ConnectionError(
+        `The database file ${path} does not exist. Correct \`to\`, run the migrations on it, or give \`create\` (--create).`,
+      )
+    }
+    // Checking foreign keys once at the end allows cycles, and needs no index on the children.
+    const database = await openFile(path, {}, 'pragma foreign_keys = off; begin immediate')
+    return new SqliteTarget(database, isNew ? path : undefined)
+  }
+
+  readonly #abandon = (): void => {
+    process.off('exit', this.#abandon)
+    try {
+      this.database.close()
+    } catch {
+      // The process is ending during a read. The next connection rolls back.
+    }
+    if (this.#unfinished === undefined) return
+    for (const suffix of ['', '-journal']) rmSync(this.#unfinished + suffix, { force: true })
+  }
+
+  /** A timestamp is written as the column's default spells it, which is what the generator goes by. */
+  override async structure(): Promise<Structure> {
+    const structure = await super.structure()
+    const raw = readRawTables(this.database)
+    const spelled = (table: string, column: CopyColumn, at: number): CopyColumn => {
+      const fallback = raw.get(foldName(table))!.columns[at].dflt_value
+      if (column.type.kind !== 'timestamp' || fallback === null) return column
+      return {
+        ...column,
+        type: { ...column.type, stored: findSpelling(this.database, table, column.name, fallback) },
+      }
+    }
+    const tables = structure.tables.map((table) => ({
+      ...table,
+      columns: table.columns.map((column, at) => spelled(table.name, column, at)),
+    }))
+    return { ...structure, tables }
+  }
+
+  #run(sql: string): void {
+    this.guarded(() => this.database.exec(sql))
+  }
+
+  async create(tables: readonly CopyTable[], note: Note): Promise<void> {
+    for (const table of tables) {
+      this.#run(createTable(table, note))
+      for (const index of table.indexes.filter(({ name }) => name !== undefined)) {
+        const sql = createIndex(quote(table.name), index)
+        if (index.unique) this.#run(sql)
+        else this.#later.push(sql)
+      }
+    }
+  }
+
+  // `begin immediate` holds the whole file.
+  async lock(): Promise<void> {}
+
+  async suspend(tables: readonly CopyTable[]): Promise<void> {
+    this.#tables = tables
+    const sql = "select name, sql from sqlite_schema where type = 'trigger' order by rowid"
+    for (const trigger of this.database.prepare<[], { name: string; sql: string }>(sql).all()) {
+      this.#run(`drop trigger ${quote(trigger.name)}`)
+      this.#later.push(trigger.sql)
+    }
+  }
+
+  async write(table: CopyTable, lanes: readonly Lane[], pieces: AsyncIterable<Buffer>): Promise<void> {
+    const names = list(lanes.map(({ column }) => column.name))
+    // `or abort` overrides a column's own `on conflict replace`.
+    const sql = `insert or abort into ${quote(table.name)} (${names}) values (${lanes.map(() => '?').join(', ')})`
+    const insert = this.guarded(() => this.database.prepare(sql))
+    const writers = lanes.map(fromField)
+    const values: unknown[] = lanes.map(() => null)
+    const store = (fields: Fields): void => {
+      let at = 0
+      try {
+        for (; at < writers.length; at++) values[at] = fields[at] === null ? null : writers[at](fields[at]!)
+        insert.run(...values)
+      } catch (error) {
+        const grounds = at < lanes.length ? tooBigFor(lanes[at].column) : groundsOf(error, table)
+        throw refusal(table, knownOf(lanes, fields), grounds)
+      }
+    }
+    for await (const piece of pieces) for (const line of linesOf(piece)) store(parseLine(line))
+  }
+
+  async resume(): Promise<void> {
+    for (const sql of this.#later) this.#run(sql)
+    for (const table of this.#tables) {
+      const key = keyOf(table)
+      for (const reference of table.foreignKeys) {
+        const sql = orphanQuery(quote(table.name), quote(reference.table), reference, key)
+        const row = this.guarded(() => this.database.prepare<[], unknown[]>(sql).raw().safeIntegers().get())
+        if (!row) continue
+        throw refusal(
+          table,
+          new Map(key.map((name, at) => [name, row[at]])),
+          violation('foreignKey', reference.columns),
+        )
+      }
+    }
+  }
+
+  async advance({ name }: CopyTable, _: CopyColumn, last: bigint): Promise<void> {
+    const definition = this.value("select sql from sqlite_schema where type = 'table' and name = ?", name)
+    // Without `autoincrement` a table has no counter, and goes by its largest key.
+    if (last <= 0n || !this.hasCounters || !/\bautoincrement\b/i.test(definition as string)) return
+    this.guarded(() => {
+      this.database.prepare('delete from sqlite_sequence where name = ?').run(name)
+      this.database.prepare('insert into sqlite_sequence values (?, ?)').run(name, last)
+    })
+  }
+
+  async commit(): Promise<void> {
+    this.#run('commit')
+    if (this.#unfinished === undefined) return
+    this.#unfinished = undefined
+    // As the store does for a new file, but last: a log would have held every row a second time.
+    this.#run('pragma journal_mode = wal')
+  }
+
+  override async close(): Promise<void> {
+    this.#abandon()
+  }
+}
+
+function groundsOf(cause: unknown, table: CopyTable): Grounds {
+  const error = sqliteFailure(cause)
+  const { code, columns = [], constraint } = error
+  if (code === 'NOT_NULL_VIOLATION') return violation('notNull', columns, constraint, cause)
+  if (code === 'UNIQUE_VIOLATION') return violation('unique', columns, constraint, cause)
+  if (code === 'CHECK_VIOLATION') {
+    // A check without a name is reported by its text.
+    const text = constraint ?? (cause as Error).message.replace(/^.*?: /, '')
+    const words = text.toLowerCase().match(/(?<=")[^"]+(?=")|\w+/g) ?? []
+    const named = table.columns
+      .map(({ name }) => name)
+      .filter((name) => words.some((it) => it === name.toLowerCase()))
+    return violation('check', named, text, cause)
+  }
+  if (code !== 'INVALID_VALUE') throw error
+  // Otherwise it is a row id that is no integer, or a value in a strict table.
+  const message = (cause as Error).message
+  const column = table.columns.find(({ name }) => columns.includes(name) || message.endsWith(`.${name}`))
+  return tooBigFor(column ?? table.columns.find(({ auto }) => auto) ?? table.columns[0], cause)
+}

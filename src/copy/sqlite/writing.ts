@@ -1,0 +1,84 @@
+import { computedColumn } from '../../schema/model.js'
+import type { Kind, ValueType } from '../../schema/schema.js'
+import type { Lane } from '../endpoint.js'
+import { parseArray } from '../../engine/postgres/arrays.js'
+import { canonicalDate, writing } from '../../engine/values/canonical.js'
+import { formatDecimal } from '../../engine/values/decimal.js'
+import { decoders } from '../../engine/values/decode.js'
+import { formatTimestamp, parseTimestamp } from '../../engine/values/timestamp.js'
+import { sqliteSyntax } from '../../engine/sqlite/syntax.js'
+
+/** Turns a field other than NULL into what the store would bind. It throws for a value that the column cannot hold. */
+export type FromField = (text: string) => unknown
+
+function refuse(): never {
+  throw new RangeError('The value does not fit.')
+}
+
+function exactNumber(text: string): number | bigint {
+  const digits = formatDecimal(text) ?? refuse()
+  return sqliteSyntax.stored(computedColumn('', { kind: 'decimal' }), digits) as number | bigint
+}
+
+const asIs = (): FromField => (text) => text
+
+const writers: Record<Kind, (lane: Lane) => FromField> = {
+  text: asIs,
+  unknown: asIs,
+  time: asIs,
+  uuid: asIs,
+  integer: () => BigInt,
+  bigint: () => BigInt,
+  // SQLite would store NaN as NULL.
+  float: () => (text) => (text === 'NaN' ? refuse() : Number(text)),
+  decimal: ({ column }) => {
+    if (column.type.kind === 'text') return asIs()
+    return (text) => (text.length <= 15 && text.includes('.') ? Number(text) : exactNumber(text))
+  },
+  boolean: () => (text) => (text === 't' ? 1n : 0n),
+  timestamp: ({ column }) => {
+    const own = computedColumn('', { kind: 'timestamp', stored: column.type.stored })
+    return (text) => sqliteSyntax.stored(own, formatTimestamp(parseTimestamp(text) ?? refuse()) ?? refuse())
+  },
+  date: () => (text) => canonicalDate(text) ?? refuse(),
+  // A column declared `json` turns a bare number into one of its own.
+  json:
+    ({ column }) =>
+    (text) =>
+      column.type.kind !== 'text' && /^\s*[-\d]/.test(text) ? exactNumber(text.trim()) : text,
+  bytes: () => (text) => Buffer.from(text.slice(2), 'hex'),
+}
+
+/** Elements are strings, but for booleans and the numbers that JSON keeps. */
+function asJson({ kind }: ValueType): FromField {
+  const element = (text: unknown): unknown => {
+    if (kind === 'boolean') return text === 't'
+    const number = Number(text)
+    const fits =
+      kind === 'float' ? Number.isFinite(number) : kind === 'integer' && Number.isSafeInteger(number)
+    return fits ? number : text
+  }
+  // JSON has no place for the bounds of an array that does not count from 1.
+  return (text) => (text.startsWith('{') ? JSON.stringify(parseArray(text, element)) : refuse())
+}
+
+export function fromField(lane: Lane): FromField {
+  const { type, column } = lane
+  const convert = type.array ? asJson(type) : writers[type.kind](lane)
+  const own = column.type
+  const same = own.kind === (type.array ? 'json' : type.kind)
+  if (
+    same &&
+    (['length', 'precision', 'scale'] as const).every((it) => own[it] === undefined || own[it] === type[it])
+  ) {
+    return convert
+  }
+  // SQLite enforces neither kinds nor sizes, and the store must be able to read the value as it is.
+  const model = computedColumn('', own)
+  const [decode, check] = [decoders[own.kind](model), writing(model)]
+  return (text) => {
+    const value = convert(text)
+    const checked = check(decode(value))
+    return own.kind !== 'decimal' || checked === formatDecimal(text) ? value : refuse()
+  }
+}

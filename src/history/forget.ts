@@ -1,0 +1,118 @@
+import { sql, type Kysely, type RawBuilder } from 'kysely'
+import { InvalidArgumentError } from '../errors.js'
+import { quote } from '../schema/model.js'
+import { isRecord } from '../util/options.js'
+import { sortOf } from '../engine/values/invalid-value.js'
+import { formatTimestamp } from '../engine/values/timestamp.js'
+import { periodsOf } from './enable.js'
+import {
+  entriesOf,
+  OPERATION,
+  PERIODS,
+  periodsOfSql,
+  REVISION,
+  REVISIONS,
+  sameKey,
+  sqlOf,
+  type TableName,
+} from '../schema/history-format.js'
+import type { Keeper } from './session.js'
+import type { RecordedColumn } from './recorder.js'
+
+const KEYS_PER_STATEMENT = 200
+
+/** Removes the entries that no moment from `before` on needs, and returns their number. */
+export async function prune(keeper: Keeper, given: TableName, before: Date): Promise<number> {
+  const { ask, syntax } = keeper
+  const table = (await periodsOf(keeper, given)).at(-1)!
+  const entries = sqlOf(entriesOf(table))
+  const moment = syntax.parameter(
+    { kind: 'timestamp', field: 'at', name: 'at', sql: 'at', index: -1 },
+    formatTimestamp(before)!,
+  )
+  const [[found]] = await ask(
+    `select max(revision) from ${REVISIONS} where at <= '${moment as string}' and pending is null`,
+  )
+  if (found === null) return 0
+  const last = Number(found)
+
+  const old = `${entries}.${REVISION} <= ${last}`
+  const superseded = `exists (select 1 from ${entries} later where ${sameKey(table.key, 'later', entries)} and later.${REVISION} > ${entries}.${REVISION} and later.${REVISION} <= ${last})`
+  // A revision is no longer whole once it loses an entry, or the entry before one.
+  await ask(
+    `update ${REVISIONS} set partial = true where revision in ` +
+      `(select ${REVISION} from ${entries} where ${old} and (${OPERATION} <> 'create' or ${superseded}))`,
+  )
+  const count = async (): Promise<number> =>
+    Number((await ask(`select count(*) from ${entries} where ${old}`))[0][0])
+  const had = await count()
+  await ask(`delete from ${entries} where ${old} and ${superseded}`)
+  await ask(`delete from ${entries} where ${old} and ${OPERATION} = 'destroy'`)
+
+  // The last period stays, if only as an empty one, as it names the table's columns.
+  const own = periodsOfSql(table)
+  await ask(`delete from ${PERIODS} where ${own} and until <= ${last} and since < ${table.since}`)
+  await ask(
+    `update ${PERIODS} set since = case when until < ${last} then until else ${last} end where ${own} and since < ${last}`,
+  )
+  return had - (await count())
+}
+
+/** Removes every entry of some rows, and returns their number. */
+export async function erase(
+  keeper: Keeper,
+  db: Kysely<unknown>,
+  given: TableName,
+  keys: readonly unknown[],
+): Promise<number> {
+  const table = (await periodsOf(keeper, given)).at(-1)!
+  const { columns } = (await keeper.recorder.describe(keeper.ask, entriesOf(table)))!
+  const live = (await keeper.recorder.describe(keeper.ask, table))?.columns
+  const key = table.key.map((name) => ({
+    ...columns.find((column) => column.name === name)!,
+    collation: live?.find((column) => column.name === name)?.collation,
+  }))
+  const conditions = keys.map(
+    (item) =>
+      sql`(${sql.join(
+        key.map((column) => equals(column, partOf(table, key, column, item))),
+        sql` and `,
+      )})`,
+  )
+  const entries = sql.raw(sqlOf(entriesOf(table)))
+  let erased = 0
+  for (let start = 0; start < keys.length; start += KEYS_PER_STATEMENT) {
+    const where = sql.join(conditions.slice(start, start + KEYS_PER_STATEMENT), sql` or `)
+    const revisions = sql`select ${sql.raw(REVISION)} from ${entries} where ${where}`
+    await sql`update ${sql.raw(REVISIONS)} set partial = true where revision in (${revisions})`.execute(db)
+    erased += Number((await sql`delete from ${entries} where ${where}`.execute(db)).numAffectedRows)
+  }
+  return erased
+}
+
+function equals({ name, type, collation }: RecordedColumn, value: unknown): RawBuilder<unknown> {
+  const column = sql.raw(collation ? `${quote(name)} collate ${quote(collation)}` : quote(name))
+  if (!/^uuid/i.test(type) || typeof value !== 'string') return sql`${column} = ${value}`
+  return sql`${column} in (${value.toLowerCase()}, ${value.toUpperCase()})`
+}
+
+/** An entity of a store with `camelCase` spells the column another way. */
+function partOf(
+  table: TableName,
+  key: readonly RecordedColumn[],
+  { name }: RecordedColumn,
+  item: unknown,
+): unknown {
+  const bare = (text: string): string => text.replace(/[^\p{L}\p{N}]/gu, '').toLowerCase()
+  const field =
+    isRecord(item) &&
+    (Object.hasOwn(item, name) ? name : Object.keys(item).find((it) => bare(it) === bare(name)))
+  const value = isRecord(item) ? field && item[field] : key.length === 1 ? item : undefined
+  if (value !== undefined && value !== null && typeof value !== 'symbol' && !Array.isArray(value))
+    return value
+  throw new InvalidArgumentError(
+    `eraseHistory on ${sqlOf(table)} was given ${sortOf(item)} as a key. ` +
+      `It takes ${key.length === 1 ? 'values, or ' : ''}objects with ${key.map((it) => it.name).join(' and ')}.`,
+    { table: table.name },
+  )
+}

@@ -1,0 +1,108 @@
+import { existsSync } from 'node:fs'
+import type { Database } from 'better-sqlite3'
+import { ConnectionError } from '../../errors.js'
+import { quote } from '../../schema/model.js'
+import type { Spelling } from '../../schema/schema.js'
+import {
+  type Catalogue,
+  type CatalogueColumn,
+  type CatalogueOptions,
+  type CatalogueTable,
+  isBookkeeping,
+  type OmittedTable,
+} from '../description.js'
+import { loadDriver } from '../../engine/failure.js'
+import { type RawTable, readRawTables } from './rows.js'
+import { findSpelling } from './spelling.js'
+import { describeTable, plainColumn } from './table.js'
+import { foldName } from './text.js'
+
+/** Uses the bare driver, as only a prepared statement tells which column a view's column comes from. */
+export async function readSqliteCatalogue(path: string, options: CatalogueOptions): Promise<Catalogue> {
+  if (!existsSync(path)) {
+    throw new ConnectionError(`The database file ${path} does not exist. Correct the url, or migrate first.`)
+  }
+  const Driver = await loadDriver('better-sqlite3', () => import('better-sqlite3'))
+  let database: Database | undefined
+  try {
+    // Not `readonly`: such a connection cannot remove the -wal and -shm files that it makes.
+    const opened = (database = new Driver(path, { fileMustExist: true }))
+    opened.pragma('query_only = on')
+    return opened.transaction(() => new Reader(opened, options).read())()
+  } catch (cause) {
+    if (database && !(cause instanceof Driver.SqliteError)) throw cause
+    const reason = (cause as Error).message.split('\n')[0]
+    throw new ConnectionError(`Cannot read the database ${path} (${reason}). Check the url and the file.`, {
+      cause,
+    })
+  } finally {
+    database?.close()
+  }
+}
+
+class Reader {
+  readonly #database: Database
+  readonly #options: CatalogueOptions
+  readonly #raw: ReadonlyMap<string, RawTable>
+  readonly #ordinary = new Map<string, CatalogueTable>()
+  readonly #spellings = new Map<string, Spelling | undefined>()
+
+  constructor(database: Database, options: CatalogueOptions) {
+    this.#database = database
+    this.#options = options
+    this.#raw = readRawTables(database)
+    for (const table of this.#raw.values()) {
+      if (table.type === 'table') this.#ordinary.set(table.name, describeTable(table, this.#raw))
+    }
+  }
+
+  read(): Catalogue {
+    const tables: CatalogueTable[] = []
+    const omitted: OmittedTable[] = []
+    for (const { name, type } of this.#raw.values()) {
+      const table = this.#ordinary.get(name)
+      if (type === 'shadow' || isBookkeeping(name)) {
+        omitted.push({ name })
+      } else if (table) {
+        tables.push({
+          ...table,
+          columns: table.columns.map((it) => this.#withSpelling(name, it, [name, it.name])),
+        })
+      } else {
+        try {
+          tables.push(this.#describeByReading(name, type === 'view'))
+        } catch (error) {
+          omitted.push({ name, problem: (error as Error).message })
+        }
+      }
+    }
+    return { tables, omitted }
+  }
+
+  /** For views and virtual tables. Preparing a read runs nothing, and fails if the read would. */
+  #describeByReading(name: string, view: boolean): CatalogueTable {
+    const results = this.#database.prepare(`select * from ${quote(name)}`).columns()
+    const columns = results.map(({ name: label, type, table, column }) => {
+      const plain = plainColumn(label, type ?? '')
+      if (table === null || column === null) {
+        const computed: CatalogueColumn = { ...plain, type: { kind: 'unknown' }, unrecognized: false }
+        return this.#withSpelling(name, computed, [name, label])
+      }
+      const origin = this.#ordinary.get(table)?.columns.find((it) => it.name === column)
+      // An unknown type is reported at its own table, and a full-text column has none.
+      const described = { ...plain, int8: origin?.int8 ?? plain.int8, unrecognized: false }
+      return this.#withSpelling(name, described, [table, column])
+    })
+    return { name, view, columns, uniqueKeys: [], foreignKeys: [] }
+  }
+
+  #withSpelling(table: string, column: CatalogueColumn, origin: readonly [string, string]): CatalogueColumn {
+    if (!this.#options.findSpelling?.({ name: table }, column.name, column.type.kind)) return column
+    const id = JSON.stringify(origin)
+    if (!this.#spellings.has(id)) {
+      const row = this.#raw.get(foldName(origin[0]))?.columns.find(({ name }) => name === origin[1])
+      this.#spellings.set(id, findSpelling(this.#database, ...origin, row?.dflt_value ?? null))
+    }
+    return { ...column, type: { ...column.type, stored: this.#spellings.get(id) } }
+  }
+}

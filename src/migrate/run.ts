@@ -1,0 +1,97 @@
+import * as kysely from 'kysely'
+import { InvalidArgumentError, StoreError } from '../errors.js'
+import { dialectOf } from '../engine/dialect.js'
+import { settleHistory } from '../history/migration.js'
+import { openEngine } from '../engine/open.js'
+import { migratePostgres } from './postgres/session.js'
+import { migrateSqlite } from './sqlite/session.js'
+import { parseUrl } from '../engine/url.js'
+import { loadMigrations, type Step } from './load.js'
+import type { Session } from './session.js'
+
+/** Where to go: to the newest migration, one step back, or to a named one. */
+export type Destination = 'latest' | 'down' | { readonly name: string }
+
+export interface Moves {
+  readonly applied: string[]
+  readonly reverted: string[]
+}
+
+/** Runs Kysely's migrator, in one transaction on either engine. */
+export async function runMigrations(url: string, folder: string, destination: Destination): Promise<Moves> {
+  // All that can fail without the database comes first, so that a mistake creates no file.
+  const { engine } = parseUrl(url)
+  const files = await loadMigrations(folder)
+  if (typeof destination === 'object' && !files.has(destination.name)) {
+    throw new InvalidArgumentError(
+      `There is no migration ${JSON.stringify(destination.name)} in ${folder}. Give a file's name without its extension.`,
+    )
+  }
+  const Migrator = await loadMigrator()
+
+  const session: Session<Moves> = async (db, guard) => {
+    const migrations = [...files].map(([name, { up, down = missingDown }]) => [
+      name,
+      { up: naming(name, settling(guard(up))), down: naming(name, settling(guard(down))) },
+    ])
+    const migrator = new Migrator({
+      db,
+      provider: { getMigrations: async () => Object.fromEntries(migrations) },
+    })
+    const outcome = await (typeof destination === 'object'
+      ? migrator.migrateTo(destination.name)
+      : destination === 'down'
+        ? migrator.migrateDown()
+        : migrator.migrateToLatest())
+    if ('error' in outcome) throw explain(outcome.error, folder)
+    const names = (direction: string): string[] =>
+      (outcome.results ?? []).filter((it) => it.direction === direction).map((it) => it.migrationName)
+    return { applied: names('Up'), reverted: names('Down') }
+  }
+
+  const open = (): kysely.Dialect => dialectOf(openEngine({ url, prepare: false }))
+  return (engine === 'sqlite' ? migrateSqlite : migratePostgres)(open, session)
+}
+
+/** Kysely 0.29 moved it to an entry point that 0.28 does not have. */
+async function loadMigrator(): Promise<typeof kysely.Migrator> {
+  const moved = 'kysely/migration'
+  return kysely.Migrator ?? ((await import(moved)) as typeof kysely).Migrator
+}
+
+/** Kysely would pass over it and report success. */
+async function missingDown(): Promise<void> {
+  throw new InvalidArgumentError('It exports no `down`. Write one, or undo it in a new migration.')
+}
+
+function settling(step: Step): Step {
+  return async (db) => {
+    await step(db)
+    await settleHistory(db)
+  }
+}
+
+/** Says in an error which migration raised it, and keeps its class and stack. */
+function naming(name: string, step: Step): Step {
+  return async (db) => {
+    try {
+      await step(db)
+    } catch (thrown) {
+      const error = thrown instanceof Error ? thrown : new Error(String(thrown))
+      const message = `The migration ${name} failed, and nothing was changed. ${error.message}`
+      Reflect.defineProperty(error, 'message', { value: message, configurable: true, writable: true })
+      throw error
+    }
+  }
+}
+
+function explain(error: unknown, folder: string): unknown {
+  const prefix = 'corrupted migrations: '
+  if (error instanceof StoreError || !(error instanceof Error) || !error.message.startsWith(prefix))
+    return error
+  return new InvalidArgumentError(
+    `The migrations in ${folder} do not match those that the database has run: ` +
+      `${error.message.slice(prefix.length).replace(/\.$/, '')}. Restore or rename the files.`,
+    { cause: error },
+  )
+}

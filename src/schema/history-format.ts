@@ -1,0 +1,104 @@
+// The stored format of history. docs/history.md describes it, and later releases must go on reading it.
+import { SchemaMismatchError } from '../errors.js'
+import { quote } from './model.js'
+import { checksum } from '../util/checksum.js'
+
+export const HISTORY_FORMAT = 1
+
+/** One row for each stretch of time in which a table was recorded. */
+export const PERIODS = 'kysely_store_history'
+export const REVISIONS = 'kysely_store_revision'
+/** The two columns that an entry has beside its table's. */
+export const REVISION = 'kysely_store_revision'
+export const OPERATION = 'kysely_store_operation'
+
+/** The database's names for a table. There is no `schema` for the default one. */
+export interface TableName {
+  readonly name: string
+  readonly schema?: string
+}
+
+export const sqlOf = ({ name, schema }: TableName): string =>
+  schema === undefined ? quote(name) : `${quote(schema)}.${quote(name)}`
+
+export const literal = (text: string): string => `'${text.replaceAll("'", "''")}'`
+
+/** The table that holds a table's entries. Its name must fit into PostgreSQL's 63 bytes. */
+export function entriesOf({ name, schema }: TableName): TableName {
+  const whole = `kysely_store_history_${name}`
+  if (Buffer.byteLength(whole) <= 63) return { name: whole, schema }
+  return { name: `kysely_store_history_${name.replace(/\W/g, '').slice(0, 33)}_${checksum(name)}`, schema }
+}
+
+export interface Period extends TableName {
+  readonly since: number
+  /** The first revision that was no longer recorded. */
+  readonly until: number | null
+  /** As the triggers know them, in the table's order. */
+  readonly columns: readonly string[]
+  readonly key: readonly string[]
+}
+
+export const PERIODS_QUERY =
+  'select table_schema, table_name, since, until, column_names, key_names, format ' +
+  `from ${PERIODS} order by since`
+
+/** Reads a row of `PERIODS_QUERY`, as any driver gives it. */
+export function parsePeriod([schema, name, since, until, columns, key, format]: readonly unknown[]): Period {
+  if (Number(format) > HISTORY_FORMAT) {
+    throw new SchemaMismatchError(
+      `The history of ${quote(String(name))} has format ${Number(format)}, and this release reads up to ` +
+        `${HISTORY_FORMAT}. Upgrade kysely-store.`,
+    )
+  }
+  return {
+    name: name as string,
+    schema: (schema as string) || undefined,
+    since: Number(since),
+    until: until === null ? null : Number(until),
+    columns: JSON.parse(columns as string) as string[],
+    key: JSON.parse(key as string) as string[],
+  }
+}
+
+export const isSameTable = (a: TableName, b: TableName): boolean => a.name === b.name && a.schema === b.schema
+
+/** Picks a table's rows of `PERIODS`. */
+export const periodsOfSql = ({ name, schema = '' }: TableName): string =>
+  `table_schema = ${literal(schema)} and table_name = ${literal(name)}`
+
+/** `a` and `b` are aliases of rows. */
+export const sameKey = (key: readonly string[], a: string, b: string): string =>
+  key.map((name) => `${a}.${quote(name)} = ${b}.${quote(name)}`).join(' and ')
+
+export const listOf = (names: readonly string[], alias?: string): string =>
+  names.map((name) => (alias ? `${alias}.${quote(name)}` : quote(name))).join(', ')
+
+/**
+ * Adds entries, or merges them with those that their rows already have in the revision: no other transaction could
+ * see the states in between. `rows` selects the columns, the revision and the operation. A row that the revision
+ * both created and destroyed is left as `void`, for the caller to remove.
+ */
+export function recordSql(
+  table: TableName & Pick<Period, 'key'>,
+  columns: readonly string[],
+  rows: string,
+): string {
+  const { key } = table
+  const entries = entriesOf(table)
+  const values = columns
+    .filter((name) => !key.includes(name))
+    .map((name) => `${quote(name)} = excluded.${quote(name)}`)
+  const [was, is] = [`${quote(entries.name)}.${OPERATION}`, `excluded.${OPERATION}`]
+  const prior =
+    `(select prior.${OPERATION} from ${sqlOf(entries)} prior where ${sameKey(key, 'prior', 'excluded')} ` +
+    `and prior.${REVISION} < excluded.${REVISION} order by prior.${REVISION} desc limit 1)`
+  const wasNew = `${was} = 'create' and coalesce(${prior}, 'destroy') = 'destroy'`
+  const merged =
+    `case when ${is} = 'destroy' then case when ${wasNew} then 'void' else 'destroy' end ` +
+    `when ${was} = 'create' or (${was} = 'update' and ${is} = 'create') then 'create' else 'update' end`
+  return (
+    `insert into ${sqlOf(entries)} (${listOf(columns)}, ${REVISION}, ${OPERATION}) ${rows} ` +
+    `on conflict (${listOf(key)}, ${REVISION}) do update set ${[...values, `${OPERATION} = ${merged}`].join(', ')}`
+  )
+}

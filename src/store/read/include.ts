@@ -1,0 +1,108 @@
+import type { KeyValue } from '../../engine/driver.js'
+import type { Eventually } from '../../util/eventually.js'
+import { identityOf, keyOfEntity } from '../../engine/keys.js'
+import { comparing } from '../../engine/values/canonical.js'
+import { setField, type Entity } from '../../engine/values/row-mapper.js'
+import type { Column, Relation } from '../../schema/model.js'
+import { looseIdentityOf } from '../../selection/pairing.js'
+import { readRows } from '../../selection/run.js'
+import { aroundIt } from '../../selection/row-filters.js'
+import type { Context } from '../context.js'
+import type { Include, Shape } from '../shape.js'
+
+/** Runs a read, and its includes in the same snapshot. Inside a transaction, its isolation decides. */
+export function inSnapshot<T>(
+  context: Context,
+  shape: Shape,
+  read: (context: Context) => Eventually<T>,
+): Eventually<T> {
+  if (shape.includes.length === 0) return read(context)
+  const { engine, bound } = context
+  const joins = engine.current(bound) !== undefined
+  const settings = joins ? { implicit: true } : ({ isolation: 'repeatable read', readOnly: true } as const)
+  return engine.transact(bound, settings, async (transaction) => {
+    if (!transaction.parent) await transaction.begin()
+    return read({ ...context, bound: transaction })
+  })
+}
+
+/** Gives rows their relations and computed fields, and drops what was not selected. */
+export function complete(
+  context: Context,
+  { includes, finish }: Shape,
+  rows: Entity[],
+): Eventually<Entity[]> {
+  if (includes.length === 0) return finish ? rows.map(finish) : rows
+  return (async () => {
+    for (const include of includes) await attach(context, include, rows)
+    return finish ? rows.map(finish) : rows
+  })()
+}
+
+/** One statement for a relation, however many parents there are. Parents that point at one row share its object. */
+async function attach(
+  context: Context,
+  { relation, query, shape }: Include,
+  parents: Entity[],
+): Promise<void> {
+  const { name, table, many, references } = relation
+  const links = parents.map((parent) => linkOf(relation, parent))
+  const keys = [
+    ...new Map(links.filter((link) => link !== undefined).map((it) => [identityOf(it), it])).values(),
+  ]
+  const read = (asked: readonly KeyValue[]): Eventually<Entity[]> => {
+    const match = { columns: references, keys: asked, each: true }
+    return readRows(context, { table, sight: aroundIt(context.sight), query, match }, shape.columns)
+  }
+  const rows = await read(keys)
+  const found = rows.map((row) => keyOfEntity(references, row))
+  const children = await complete(context, shape, rows)
+
+  // A foreign key may hold another spelling than its parent, under a collation such as NOCASE.
+  const identify = (await spellsLoosely(references, keys, found, read)) ? looseIdentityOf : identityOf
+  const groups = new Map<unknown, Entity[]>()
+  for (let i = 0; i < children.length; i++) {
+    const identity = identify(found[i])
+    const group = groups.get(identity)
+    if (group) group.push(children[i])
+    else groups.set(identity, [children[i]])
+  }
+  for (let i = 0; i < parents.length; i++) {
+    const link = links[i]
+    const group = link === undefined ? undefined : groups.get(identify(link))
+    setField(parents[i], name, many ? (group ?? []) : (group?.[0] ?? null))
+  }
+}
+
+/** The parent's values as the other table's columns take them; nothing if one is NULL. */
+function linkOf({ columns, references }: Relation, parent: Entity): KeyValue | undefined {
+  const part = (column: Column, i: number): KeyValue => {
+    const value = parent[column.field]
+    const other = references[i]
+    if (value === null || other.kind === column.kind) return keyOfEntity([column], parent)
+    // SQLite lets the two sides differ in type, and the config may make one a bigint.
+    return other.kind === 'text' ? String(value) : comparing(other)(convert(other, value))
+  }
+  const parts = columns.map(part)
+  return parts.includes(null) ? undefined : parts.length === 1 ? parts[0] : parts
+}
+
+const convert = ({ kind }: Column, value: unknown): unknown =>
+  kind === 'integer' || kind === 'float' ? Number(value) : kind === 'decimal' ? String(value) : value
+
+async function spellsLoosely(
+  columns: readonly Column[],
+  asked: readonly KeyValue[],
+  found: readonly KeyValue[],
+  read: (keys: readonly KeyValue[]) => Eventually<Entity[]>,
+): Promise<boolean> {
+  if (!columns.some(({ kind }) => kind === 'text')) return false
+  const unanswered = new Map(asked.map((key) => [identityOf(key), key]))
+  if (found.some((key) => !unanswered.has(identityOf(key)))) return true
+  for (const key of found) unanswered.delete(identityOf(key))
+  if (unanswered.size === 0) return false
+  // Only the database knows whether such a key has no rows, or shares those of another spelling.
+  const loose = new Set(found.map(looseIdentityOf))
+  const alike = [...unanswered.values()].filter((key) => loose.has(looseIdentityOf(key)))
+  return (await read(alike)).length > 0
+}

@@ -1,0 +1,70 @@
+import { LimitNode, OffsetNode, ValueNode } from 'kysely'
+import type { Eventually } from '../../util/eventually.js'
+import { checkOptions, checkWholeNumber } from '../../util/options.js'
+import { resultShape } from '../../engine/result-shape.js'
+import type { Entity } from '../../engine/values/row-mapper.js'
+import type { Column, Table } from '../../schema/model.js'
+import { NO_QUERY, parseQuery, refuseLimit } from '../../selection/query.js'
+import { prepareKept } from '../../selection/prepare.js'
+import { countRows, run } from '../../selection/run.js'
+import { countOf, select } from '../../selection/select.js'
+import type { Selection } from '../../selection/selection.js'
+import type { Context } from '../context.js'
+import { complete, inSnapshot } from './include.js'
+import { parseShape, type ShapeOptions } from '../shape.js'
+
+export interface WindowOptions extends ShapeOptions {
+  readonly query?: unknown
+  readonly size?: unknown
+}
+
+export const parseSize = ({ size = 20 }: WindowOptions): number => checkWholeNumber('size', size, 1, 10_000)
+
+export function page(context: Context, table: Table, [given = {}]: readonly unknown[]): Eventually<object> {
+  checkOptions('page', given, ['query', 'page', 'size', 'select', 'include'])
+  const options = given as WindowOptions & { page?: unknown }
+  const size = parseSize(options)
+  const page = checkWholeNumber('page', options.page === undefined ? 0 : options.page, 0)
+  const query = parseQuery(table, options.query)
+  refuseLimit('page', query)
+  const shape = parseShape(context, table, options)
+  const skipped = Math.min(page * size, Number.MAX_SAFE_INTEGER)
+  return inSnapshot(context, shape, async (within) => {
+    const { rows, total } = await readPage(
+      within,
+      { table, sight: context.sight, query },
+      shape.columns,
+      skipped,
+      size,
+    )
+    const totalPages = Math.ceil(total / size)
+    const items = await complete(within, shape, rows)
+    return { items, page, size, total, totalPages, hasNext: page + 1 < totalPages, hasPrevious: page > 0 }
+  })
+}
+
+/** The total is a column of the page's own statement, so the two agree. */
+async function readPage(
+  context: Context,
+  selection: Selection,
+  columns: readonly Column[],
+  skipped: number,
+  size: number,
+): Promise<{ rows: Entity[]; total: number }> {
+  const { model, platform } = context.engine
+  const shape = resultShape(platform.syntax, selection.table, columns)
+  const limit = LimitNode.create(ValueNode.create(size))
+  const offset = skipped > 0 ? OffsetNode.create(ValueNode.create(skipped)) : undefined
+  const window = { ...selection, query: { ...(selection.query ?? NO_QUERY), limit, offset } }
+  const prepared = prepareKept(context, window, shape, 'page', (it) => {
+    const whole = { ...it, query: { ...it.query!, limit: undefined, offset: undefined } }
+    return select(model, it, { columns, extra: countOf(model, whole), ordered: true })
+  })
+  for (let tries = 0; ; tries++) {
+    const rows = await run(context, prepared)
+    if (rows.length > 0) return { rows: rows.map(shape.toEntity), total: Number(rows[0][columns.length]) }
+    // An empty page has no row to carry the total. If rows have come since, it is no longer empty.
+    const total = skipped === 0 ? 0 : await countRows(context, selection)
+    if (total <= skipped || tries === 2) return { rows: [], total: Math.min(total, skipped) }
+  }
+}

@@ -1,0 +1,155 @@
+import { andThen, type Eventually } from '../../util/eventually.js'
+import { checkOptions } from '../../util/options.js'
+import { sortOf } from '../../engine/values/invalid-value.js'
+import type { Entity } from '../../engine/values/row-mapper.js'
+import { InvalidArgumentError, ReadOnlyError } from '../../errors.js'
+import { quote, type Table } from '../../schema/model.js'
+import { lockRows } from '../../selection/lock.js'
+import { inOrderOf } from '../../selection/pairing.js'
+import { isQuery, parseQuery } from '../../selection/query.js'
+import { countRows, hasRows, readRows } from '../../selection/run.js'
+import { byKeys, type Selection } from '../../selection/selection.js'
+import { EVERY_ROW, parseTarget, publicKey, requireKey, type Target } from '../../selection/target.js'
+import type { Context } from '../context.js'
+import { refuseInPast } from '../history/as-of.js'
+import { complete, inSnapshot } from './include.js'
+import { requireFound } from '../not-found.js'
+import { parseShape, type Shape, type ShapeOptions } from '../shape.js'
+
+interface ReadOptions extends ShapeOptions {
+  readonly query?: unknown
+  readonly lock?: unknown
+}
+
+const NO_OPTIONS: ReadOptions = Object.freeze({})
+
+function optionsOf(call: string, given: unknown): ReadOptions {
+  if (given === undefined) return NO_OPTIONS
+  if (isQuery(given)) return { query: given }
+  checkOptions(call, given, ['query', 'select', 'include', 'lock'])
+  return given as ReadOptions
+}
+
+const targetOf = (context: Context, table: Table, given: unknown): Target =>
+  parseTarget(table, context.lifecycles(table).extras, given)
+
+export function read(context: Context, table: Table, given: readonly unknown[]): Eventually<unknown> {
+  if (given.length === 0) return readTarget(context, table, EVERY_ROW, NO_OPTIONS)
+  if (given[1] === undefined && isQuery(given[0]))
+    return readTarget(context, table, EVERY_ROW, { query: given[0] })
+  const options = optionsOf('read', given[1])
+  const target = targetOf(context, table, given[0])
+  if (target.one) return andThen(readTarget(context, table, target, options), first)
+  if (target.keys?.length !== 0 || context.emptyRead === 'none')
+    return readTarget(context, table, target, options)
+  if (options.lock === undefined) return readTarget(context, table, EVERY_ROW, options)
+  throw new InvalidArgumentError(
+    `read was given an empty list and \`lock\`, which would lock every row of ${quote(table.id)}. ` +
+      'Use fetch for a list that may be empty, or ALL.',
+  )
+}
+
+const first = (rows: Entity[]): Entity | undefined => rows[0]
+
+export function readOrThrow(
+  context: Context,
+  table: Table,
+  [given, options]: readonly unknown[],
+): Eventually<unknown> {
+  const target = targetOf(context, table, given)
+  const rows = readTarget(context, table, target, optionsOf('readOrThrow', options), (found) => {
+    requireFound('readOrThrow', table, target, found)
+    return found
+  })
+  return target.one ? andThen(rows, first) : rows
+}
+
+export function fetch(
+  context: Context,
+  table: Table,
+  [keys, options]: readonly unknown[],
+): Eventually<Entity[]> {
+  if (!Array.isArray(keys)) {
+    throw new InvalidArgumentError(
+      `fetch was given ${sortOf(keys)} as its keys. It takes an array; for one key, use read.`,
+    )
+  }
+  requireKey(table, 'fetch')
+  const target = targetOf(context, table, keys)
+  const parsed = optionsOf('fetch', options)
+  const reorder = (rows: Entity[]): Entity[] => inOrderOf(table.key, target.keys!, rows)
+  return readTarget(context, table, target, parsed, parsed.query === undefined ? undefined : reorder)
+}
+
+/** `inspect` sees the rows while they still have their keys. */
+function readTarget(
+  context: Context,
+  table: Table,
+  { keys }: Target,
+  options: ReadOptions,
+  inspect?: (rows: Entity[]) => Entity[],
+): Eventually<Entity[]> {
+  const selection = {
+    table,
+    sight: context.sight,
+    query: parseQuery(table, options.query),
+    match: byKeys(table, keys),
+  }
+  const locks = options.lock !== undefined
+  const shape = parseShape(context, table, options, keys || locks ? table.key : undefined)
+  if (locks) checkLock(context, table, options.lock)
+  if (!locks && !inspect && !shape.finish && shape.includes.length === 0) {
+    return readRows(context, selection, shape.columns)
+  }
+  return inSnapshot(context, shape, (within) =>
+    andThen(
+      locks ? readLocked(within, selection, shape) : readRows(within, selection, shape.columns),
+      (rows) => complete(within, shape, inspect ? inspect(rows) : rows),
+    ),
+  )
+}
+
+function checkLock({ engine, bound, moment }: Context, table: Table, lock: unknown): void {
+  if (moment !== undefined) refuseInPast('`lock`')
+  if (lock !== 'update') throw new InvalidArgumentError("`lock` takes 'update'.")
+  requireKey(table, '`lock`')
+  const transaction = engine.current(bound)
+  if (!transaction) {
+    throw new InvalidArgumentError(
+      '`lock` holds rows until a transaction ends. Make the call inside store.transaction.',
+    )
+  }
+  if (transaction.readOnly) {
+    throw new ReadOnlyError(
+      '`lock` was asked for in a read-only transaction. Leave out `lock` or `readOnly`.',
+    )
+  }
+}
+
+function readLocked(context: Context, selection: Selection, { columns }: Shape): Promise<Entity[]> {
+  // No savepoint is begun: this only keeps other calls from coming between the statements.
+  return context.engine.transact(context.bound, { implicit: true }, (bound) =>
+    lockRows({ ...context, bound }, selection, columns, 'ForUpdate'),
+  )
+}
+
+export function ids(context: Context, table: Table, [query]: readonly unknown[]): Eventually<unknown[]> {
+  requireKey(table, 'ids')
+  const rows = readRows(context, { table, sight: context.sight, query: parseQuery(table, query) }, table.key)
+  return table.key.length > 1 ? rows : andThen(rows, (keys) => keys.map((row) => publicKey(table, row)))
+}
+
+export function count(context: Context, table: Table, [query]: readonly unknown[]): Eventually<number> {
+  return countRows(context, { table, sight: context.sight, query: parseQuery(table, query) })
+}
+
+export function exists(context: Context, table: Table, [given]: readonly unknown[]): Eventually<boolean> {
+  const { sight } = context
+  if (isQuery(given)) return hasRows(context, { table, sight, query: parseQuery(table, given) })
+  if (Array.isArray(given)) {
+    throw new InvalidArgumentError(
+      'exists takes one key or a query. For a list, compare it with what fetch finds.',
+    )
+  }
+  return hasRows(context, { table, sight, match: byKeys(table, targetOf(context, table, given).keys) })
+}

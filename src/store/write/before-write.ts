@@ -1,0 +1,115 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec'
+import { isOperationNodeSource } from 'kysely'
+import type { Values } from '../../engine/driver.js'
+import type { Eventually } from '../../util/eventually.js'
+import { isRecord } from '../../util/options.js'
+import { sortOf } from '../../engine/values/invalid-value.js'
+import { setField, type Entity } from '../../engine/values/row-mapper.js'
+import { InvalidArgumentError, ValidationError, type ValidationIssue } from '../../errors.js'
+import { quote, type Table } from '../../schema/model.js'
+import { fieldOf } from '../../selection/target.js'
+import type { Call, Context } from '../context.js'
+import { toValues, writableFields, type Verb } from './values.js'
+import { asUser } from './write.js'
+
+export const isExpression = (value: unknown): boolean =>
+  typeof value === 'function' || isOperationNodeSource(value)
+
+/** Checks entities at once, unless hooks or validation come first: those run in the call's transaction. */
+export function valuesFor(
+  context: Context,
+  table: Table,
+  verb: Verb,
+  entities: readonly Entity[],
+): (call: Call) => Eventually<Values[]> {
+  const { extras } = context.lifecycles(table)
+  if (hasPreparation(context, table, verb)) {
+    return async (call) => toValues(table, extras, await prepared(call, table, verb, entities), verb)
+  }
+  const rows = toValues(table, extras, entities, verb)
+  return () => rows
+}
+
+function hasPreparation(context: Context, table: Table, verb: Verb): boolean {
+  const { beforeCreate, beforeUpdate, validate } = context.lifecycles(table)
+  return (verb === 'create' ? beforeCreate : beforeUpdate) !== undefined || validate?.[verb] !== undefined
+}
+
+/** What is to be written, after the before hook and validation. `positions` are the entities' places in the call. */
+export async function prepared(
+  call: Call,
+  table: Table,
+  verb: Verb,
+  entities: readonly Entity[],
+  positions?: readonly number[],
+): Promise<readonly Entity[]> {
+  if (entities.length === 0 || !hasPreparation(call, table, verb)) return entities
+  const { beforeCreate, beforeUpdate, validate, extras } = call.lifecycles(table)
+  const hook = verb === 'create' ? beforeCreate : beforeUpdate
+  const schema = validate?.[verb]
+  return asUser(call, async (store) => {
+    const issues: ValidationIssue[] = []
+    const results: Entity[] = []
+    for (const [at, entity] of entities.entries()) {
+      // An expression has no value yet, so neither the hook nor the schema sees it.
+      const given = Object.entries(writableFields(table, extras, entity, verb))
+      const expressions = given.filter(([, value]) => verb === 'update' && isExpression(value))
+      let values: Entity = Object.fromEntries(given.filter((entry) => !expressions.includes(entry)))
+      if (hook) {
+        const returned = await hook(verb === 'update' ? withKey(table, entity, values) : values, store)
+        values = writableFields(table, extras, asValues(table, 'before hook', returned), verb)
+      }
+      if (schema) values = await validated(table, schema, values, positions?.[at] ?? at, issues)
+      results.push({ ...values, ...Object.fromEntries(expressions) })
+    }
+    if (issues.length > 0) throw invalid(table, issues)
+    return results
+  })
+}
+
+/** A hook may want to know which row it is about. */
+function withKey(table: Table, entity: Entity, values: Entity): Entity {
+  for (const { field } of table.key)
+    if (fieldOf(entity, field) !== undefined) setField(values, field, entity[field])
+  return values
+}
+
+function asValues(table: Table, source: string, returned: unknown): Entity {
+  if (isRecord(returned)) return returned
+  throw new InvalidArgumentError(
+    `The ${source} of ${quote(table.id)} gave ${sortOf(returned)}. It must give the values to write.`,
+  )
+}
+
+async function validated(
+  table: Table,
+  schema: StandardSchemaV1,
+  values: Entity,
+  index: number,
+  issues: ValidationIssue[],
+): Promise<Entity> {
+  const result = await schema['~standard'].validate(values)
+  if (!result.issues) return asValues(table, 'schema', result.value)
+  for (const { path = [], message } of result.issues) {
+    issues.push({
+      index,
+      path: Array.from(path, (step) => (typeof step === 'object' ? step.key : step)),
+      message,
+    })
+  }
+  return values
+}
+
+/** A schema's own messages may quote the value, so they stay in `issues`. */
+function invalid(table: Table, issues: readonly ValidationIssue[]): ValidationError {
+  const fieldAt = ({ path }: ValidationIssue): string[] => (path.length > 0 ? [String(path[0])] : [])
+  const places = [
+    ...new Set(issues.map((it) => [`entity ${it.index}`, ...fieldAt(it).map(quote)].join(', field '))),
+  ]
+  const more = places.length > 5 ? `; and ${places.length - 5} more` : ''
+  return new ValidationError(
+    `Validation refused a write to ${quote(table.id)} (${places.slice(0, 5).join('; ')}${more}), and nothing was ` +
+      'written. `issues` says what to correct.',
+    { table: table.id, columns: [...new Set(issues.flatMap(fieldAt))], issues },
+  )
+}

@@ -1,0 +1,73 @@
+import type { SelectQueryNode } from 'kysely'
+import type { KeyValue } from '../../engine/driver.js'
+import { keyOfEntity } from '../../engine/keys.js'
+import { isRecord } from '../../util/options.js'
+import { comparing } from '../../engine/values/canonical.js'
+import type { Entity } from '../../engine/values/row-mapper.js'
+import { StaleEntityError } from '../../errors.js'
+import { quote, type Table } from '../../schema/model.js'
+import { lockRows, type Strength } from '../../selection/lock.js'
+import { pair } from '../../selection/pairing.js'
+import { byKeys } from '../../selection/selection.js'
+import { hidesRows, type Deleted } from '../../selection/row-filters.js'
+import { fieldOf, publicKey, type Target } from '../../selection/target.js'
+import type { Call } from '../context.js'
+
+export interface Claim {
+  readonly target: Target
+  readonly query?: SelectQueryNode
+  readonly strength: Strength
+  readonly deleted?: Deleted
+}
+
+/**
+ * Locks the rows that a write acts on, and checks the versions that its entities carry. It returns their keys and
+ * versions in the order of the result, or nothing where the target alone decides and the write needs no look first.
+ */
+export async function claim(
+  call: Call,
+  table: Table,
+  { target, query, strength, deleted }: Claim,
+): Promise<Entity[] | undefined> {
+  const { sight } = call
+  const { version } = table
+  const versioned =
+    version !== undefined && target.given.some((given) => versionOf(table, given) !== undefined)
+  const hides = hidesRows(deleted ? { ...sight, deleted } : sight, table)
+  if (target.keys && (target.keys.length === 0 || (!query && !versioned && !hides))) return undefined
+
+  await call.bound.begin()
+  const selection = { table, sight, query, deleted, match: byKeys(table, target.keys) }
+  const rows = await lockRows(call, selection, versioned ? [...table.key, version] : table.key, strength)
+  if (versioned) {
+    const paired = pair(table.key, target.keys!, rows)
+    requireFresh(
+      table,
+      target.given.filter((given, i) => paired[i] && isStale(table, given, paired[i])),
+    )
+  }
+  return rows
+}
+
+export const keysOf = (table: Table, rows: readonly Entity[]): KeyValue[] =>
+  rows.map((row) => keyOfEntity(table.key, row))
+
+/** The version that an entity carries. A bare key carries none. */
+export function versionOf({ version }: Table, given: unknown): unknown {
+  const value = version && isRecord(given) ? fieldOf(given, version.field) : undefined
+  return value === undefined || value === null ? value : comparing(version!)(value)
+}
+
+export function isStale(table: Table, given: unknown, stored: Entity): boolean {
+  const carried = versionOf(table, given)
+  return carried !== undefined && carried !== stored[table.version!.field]
+}
+
+export function requireFresh(table: Table, stale: readonly unknown[]): void {
+  if (stale.length === 0) return
+  throw new StaleEntityError(
+    `${stale.length === 1 ? 'An entity' : `${stale.length} entities`} of ${quote(table.id)} carried a version that ` +
+      'the row no longer has (see `keys`), and nothing was written. Read again, and repeat the change.',
+    { table: table.id, columns: [table.version!.field], keys: stale.map((given) => publicKey(table, given)) },
+  )
+}

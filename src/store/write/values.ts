@@ -1,0 +1,111 @@
+import type { Values } from '../../engine/driver.js'
+import { failure } from '../../engine/failure.js'
+import { memo } from '../../util/memo.js'
+import { isRecord } from '../../util/options.js'
+import { writing, type Check } from '../../engine/values/canonical.js'
+import { sortOf } from '../../engine/values/invalid-value.js'
+import { setField, type Entity } from '../../engine/values/row-mapper.js'
+import { InvalidArgumentError } from '../../errors.js'
+import { quote, unknownField, type Column, type Table } from '../../schema/model.js'
+import { checkLength, type Extras } from '../../selection/target.js'
+
+export type Verb = 'create' | 'update'
+
+/** The store writes these itself. */
+const isConvention = (table: Table, column: Column): boolean =>
+  column === table.version ||
+  column === table.createdAt ||
+  column === table.updatedAt ||
+  column === table.deletedAt
+
+export function isWritable(table: Table, column: Column, verb: Verb): boolean {
+  return (
+    !column.readOnly &&
+    !isConvention(table, column) &&
+    (verb === 'create' || column.index >= table.key.length)
+  )
+}
+
+/** One entity or a list of them, as a list. */
+export function entitiesOf(call: string, table: Table, given: unknown): readonly Entity[] {
+  const list: readonly unknown[] = Array.isArray(given) ? given : [given]
+  checkLength(list)
+  for (const entity of list) {
+    if (isRecord(entity)) continue
+    throw new InvalidArgumentError(
+      `${call} on ${quote(table.id)} was given ${sortOf(entity)} as an entity. It takes an object or an array of objects.`,
+    )
+  }
+  return list as readonly Entity[]
+}
+
+/** The fields of an entity that a write would store. An unknown one is an error. */
+export function writableFields(table: Table, extras: Extras, entity: Entity, verb: Verb): Entity {
+  const values: Entity = {}
+  for (const [field, value] of Object.entries(entity)) {
+    const column = table.fields.get(field)
+    if (!column && !extras.has(field)) unknownField(table, field)
+    if (!column || value === undefined) continue
+    if (isWritable(table, column, verb)) setField(values, field, value)
+    else if (verb === 'create') refuseGeneratedKey(table, column)
+  }
+  return values
+}
+
+function refuseGeneratedKey(table: Table, column: Column): void {
+  if (!column.readOnly || column.index >= table.key.length) return
+  throw new InvalidArgumentError(
+    `A new row of ${quote(table.id)} was given ${quote(column.field)}, a key that the database always generates. ` +
+      'Leave it out.',
+    { columns: [column.field] },
+  )
+}
+
+/** By `Column.index`; nothing for a column whose given value is not written. */
+const checksOf = memo((table: Table): Record<Verb, (Check | undefined)[]> => {
+  const checks = (verb: Verb): (Check | undefined)[] =>
+    table.columns.map((column) => (isWritable(table, column, verb) ? writing(column) : undefined))
+  return { create: checks('create'), update: checks('update') }
+})
+
+/** What the store itself writes to each row of a call. */
+export function stamps(table: Table, verb: Verb, now = new Date()): Values {
+  const { columns, version, createdAt, updatedAt } = table
+  const row: Values = columns.map(() => undefined)
+  if (updatedAt) row[updatedAt.index] = writing(updatedAt)(now)
+  if (verb === 'update') return row
+  if (createdAt) row[createdAt.index] = writing(createdAt)(now)
+  if (version && !version.hasDefault) row[version.index] = writing(version)(0)
+  return row
+}
+
+/** Checks entities' values and turns them into rows to write. An update's rows are still without their keys. */
+export function toValues(table: Table, extras: Extras, entities: readonly Entity[], verb: Verb): Values[] {
+  const checks = checksOf(table)[verb]
+  const blank = stamps(table, verb)
+  const keyLength = table.key.length
+  return entities.map((entity) => {
+    const row = blank.slice()
+    for (const field of Object.keys(entity)) {
+      const column = table.fields.get(field)
+      if (column === undefined) {
+        if (!extras.has(field)) unknownField(table, field)
+        continue
+      }
+      const value = entity[field]
+      const check = checks[column.index]
+      if (value === undefined) continue
+      if (check === undefined) {
+        if (verb === 'create') refuseGeneratedKey(table, column)
+      } else if (value !== null) {
+        row[column.index] = check(value)
+      } else if (column.index >= keyLength) {
+        row[column.index] = null
+      } else {
+        // SQLite would number the row, or store a key that nothing can name.
+        throw failure({ kind: 'notNull', columnNames: [column.name] }, undefined, table)
+      }
+    }
+    return row
+  })
+}

@@ -1,0 +1,94 @@
+import type { Writer } from '../../engine/driver.js'
+import { andThen, type Eventually } from '../../util/eventually.js'
+import { keyOfEntity } from '../../engine/keys.js'
+import type { Entity } from '../../engine/values/row-mapper.js'
+import { ReadOnlyError, ScopeViolationError } from '../../errors.js'
+import { quote, type Table } from '../../schema/model.js'
+import { countRows } from '../../selection/run.js'
+import { byKeys, POSITION, type Selection } from '../../selection/selection.js'
+import { visibleRows } from '../../selection/row-filters.js'
+import type { Call, Context } from '../context.js'
+import type { AfterHook } from '../lifecycle.js'
+import { parseShape } from '../shape.js'
+
+export function requireWritable(table: Table, verb: string): void {
+  if (!table.view && (!table.appendOnly || verb === 'create')) return
+  throw new ReadOnlyError(
+    `${verb} was called on ${quote(table.id)}, which is ` +
+      (table.view ? 'a view. Write to its tables.' : 'append-only. Only create can write to it.'),
+  )
+}
+
+/**
+ * Runs a write, all or nothing. Its transaction is begun only by a step that needs one, so a write that is one
+ * statement stays one round trip.
+ */
+export function write<T>(
+  context: Context,
+  table: Table | undefined,
+  work: (call: Call) => Promise<T>,
+): Promise<T> {
+  const { engine, actor } = context
+  return engine.transact(context.bound, { implicit: true, table, actor }, (bound) => {
+    const call = { ...context, bound }
+    // An actor belongs to a transaction.
+    return actor === undefined ? work(call) : andThen(bound.begin(), () => work(call))
+  })
+}
+
+/** Runs the user's code so that its calls join the write's transaction. */
+export async function asUser<T>(call: Call, code: (store: object) => Eventually<T>): Promise<T> {
+  await call.bound.begin()
+  return call.engine.enter(call.bound, () => code(call.toStore(call)))
+}
+
+/** Has the engine write rows, then makes sure that they are in scope. */
+export async function store(
+  call: Call,
+  table: Table,
+  action: (writer: Writer, protect: Call['bound']['begin']) => Promise<Entity[]>,
+  { removes = false } = {},
+): Promise<Entity[]> {
+  const { bound, engine, sight, lifecycles } = call
+  const checked = !removes && sight.scopes.has(table)
+  const { computed, afterCreate, afterUpdate, afterDestroy } = lifecycles(table)
+  // What follows the statement may still fail the call.
+  if (checked || computed.size > 0 || afterCreate || afterUpdate || afterDestroy) await bound.begin()
+  const rows = await engine.use(bound, (connection) => action(connection.writer, bound.begin))
+  if (
+    checked &&
+    rows.length > 0 &&
+    (await countRows(call, await asWritten(call, table, rows))) < rows.length
+  ) {
+    throw new ScopeViolationError(
+      `A write would leave a row of ${quote(table.id)} outside the store's scope, and was undone. ` +
+        'Give values that the scope allows.',
+    )
+  }
+  return rows
+}
+
+/** Those of the written rows that the scope lets through. */
+async function asWritten(call: Call, table: Table, rows: readonly Entity[]): Promise<Selection> {
+  const { sight, engine, bound } = call
+  if (table.key.length > 0) {
+    const keys = rows.map((row) => keyOfEntity(table.key, row))
+    return { table, sight, deleted: 'include', match: byKeys(table, keys) }
+  }
+  const values = rows.map((row) => table.columns.map((column) => keyOfEntity([column], row)))
+  const copies = await engine.use(bound, ({ writer }) => writer.unstored(table, values, POSITION))
+  return { table, sight, unstored: visibleRows({ ...sight, deleted: 'include' }, table, copies) }
+}
+
+/** Adds computed fields, and shows the rows to the after hook. */
+export async function afterWrite(
+  call: Call,
+  table: Table,
+  hook: AfterHook | undefined,
+  rows: Entity[],
+): Promise<Entity[]> {
+  const { finish } = parseShape(call, table, {})
+  if (finish) rows.forEach(finish)
+  if (hook && rows.length > 0) await asUser(call, (store) => hook([...rows], store))
+  return rows
+}

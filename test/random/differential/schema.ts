@@ -1,0 +1,133 @@
+import type { Config } from '../../../src/codegen/index.js'
+import type { Dice } from './dice.js'
+import { type Type, types } from './types.js'
+
+export interface Column {
+  readonly name: string
+  readonly field: string
+  readonly type: Type
+  readonly notNull?: boolean
+  readonly unique?: boolean
+  readonly hasDefault?: boolean
+  /** A check refuses negative values. */
+  readonly unsigned?: boolean
+}
+
+export interface Table {
+  readonly name: string
+  readonly id: string
+  /** Without the convention columns. */
+  readonly columns: Column[]
+  readonly key: Column[]
+  readonly serial: boolean
+  readonly versioned: boolean
+  readonly stamped: boolean
+  readonly soft: boolean
+  /** One at most: with two, PostgreSQL's result depends on the order in which it checks them. */
+  link?: { columns: Column[]; parent: Table; onDelete: 'no action' | 'cascade' | 'set null' }
+}
+
+export interface Schema {
+  readonly tables: Table[]
+  readonly camelCase: boolean
+}
+
+export const STAMPS = ['created', 'updated', 'deleted']
+
+const named = Object.entries<Type>(types)
+const sortable = named.filter(([, type]) => type.compare)
+
+export function randomSchema(dice: Dice): Schema {
+  const camelCase = dice.chance(50)
+  const inCode = (name: string) => (camelCase ? name.replace(/_(.)/g, (_, c) => c.toUpperCase()) : name)
+  const column = (name: string, type: Type, more = {}): Column => ({
+    name,
+    field: inCode(name),
+    type,
+    ...more,
+  })
+  // Tables share most types, so that there are columns to join on.
+  const palette = dice.several(4, 6, () => dice.pick(named))
+  const tables: Table[] = []
+  for (const letter of 'abc'.slice(0, 2 + dice.below(2))) {
+    const serial = dice.chance(40)
+    const key = serial
+      ? [column('row_id', types.integer, { notNull: true })]
+      : dice.several(1, 2, (i) => {
+          const [name, type] = dice.pick(sortable)
+          return column(`${name}_key_${'xy'[i]}`, type, { notNull: true })
+        })
+    const others = dice.several(2, 5, (i) => {
+      const [name, type] = dice.pick(palette)
+      return column(`${name}_${'pqrst'[i]}`, type, {
+        notNull: dice.chance(20),
+        unique: type.any && dice.chance(15),
+        unsigned: (type === types.integer || type === types.decimal) && dice.chance(40),
+        hasDefault: type.fallback && dice.chance(40),
+      })
+    })
+    const name = `table_${letter}`
+    const [versioned, stamped, soft] = [dice.chance(40), dice.chance(30), dice.chance(40)]
+    const columns = [...key, ...others]
+    const table: Table = { name, id: inCode(name), columns, key, serial, versioned, stamped, soft }
+    tables.push(table)
+    if (dice.chance(25)) continue
+    const parent = dice.pick(tables)
+    table.link = {
+      parent,
+      columns: parent.key.map(({ type }, i) => column(`link_${'xy'[i]}`, type)),
+      onDelete: dice.pick(['no action', 'cascade', 'set null'] as const),
+    }
+    columns.push(...table.link.columns)
+  }
+  return { tables, camelCase }
+}
+
+/** The schema as `tables` of the test support takes it. */
+export function definitionsOf({ tables }: Schema): Record<string, Record<string, unknown>> {
+  return Object.fromEntries(tables.map((table) => [table.name, definitionOf(table)]))
+}
+
+function definitionOf({ columns, key, serial, versioned, stamped, soft, link }: Table) {
+  const names = (list: Column[]) => list.map(({ name }) => name)
+  const sql = ({ name, type, notNull, unique, unsigned, hasDefault }: Column) =>
+    type.sql.replace('#', name) +
+    (notNull ? ' not null' : '') +
+    (unique ? ' unique' : '') +
+    (unsigned ? ` check (${name} >= 0)` : '') +
+    (hasDefault ? ` default ${type.fallback![0]}` : '')
+  return {
+    ...Object.fromEntries(columns.map((column) => [column.name, sql(column)])),
+    ...(serial ? { row_id: 'serial primary key' } : { $key: names(key) }),
+    ...(versioned && { version: 'integer not null' }),
+    ...(stamped && { created: 'timestamptz not null', updated: 'timestamptz not null' }),
+    ...(soft && { deleted: 'timestamptz' }),
+    ...(link && {
+      $foreign: [
+        names(link.columns),
+        link.parent.name,
+        names(link.parent.key),
+        (it) => it.onDelete(link.onDelete),
+      ],
+    }),
+  }
+}
+
+export function configOf({ tables, camelCase }: Schema): Config {
+  const configured = ({ columns }: Table) =>
+    Object.fromEntries(columns.filter(({ type }) => type.config).map(({ name, type }) => [name, type.config]))
+  return {
+    camelCase,
+    tables: Object.fromEntries(
+      tables.map((table) => [
+        table.name,
+        {
+          columns: configured(table),
+          ...(table.versioned && { version: 'version' }),
+          ...(table.stamped && { createdAt: 'created', updatedAt: 'updated' }),
+          ...(table.soft && { deletedAt: 'deleted' }),
+        },
+      ]),
+    ),
+  } as Config
+}
