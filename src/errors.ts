@@ -4,6 +4,10 @@ export interface ErrorDetails {
   readonly columns?: readonly string[]
   readonly constraint?: string
   readonly cause?: unknown
+  /** @internal */
+  readonly doomsTransaction?: boolean
+  /** @internal */
+  readonly aboutStoredValue?: boolean
 }
 
 /** One complaint of a validation schema. */
@@ -30,10 +34,26 @@ export abstract class StoreError extends Error {
   declare readonly columns?: readonly string[]
   /** The constraint's name, where the database gives it. */
   declare readonly constraint?: string
+  /**
+   * The database raised it, so the transaction around the call cannot go on. The store's own errors leave it usable.
+   * @internal
+   */
+  declare readonly doomsTransaction: boolean
+  /**
+   * It is about a value that the database holds, not about one that the caller gave.
+   * @internal
+   */
+  declare readonly aboutStoredValue: boolean
 
-  constructor(message: string, { cause, table, columns, constraint }: ErrorDetails = {}) {
+  constructor(message: string, details: ErrorDetails = {}) {
+    const { cause, table, columns, constraint, doomsTransaction = false, aboutStoredValue = false } = details
     super(message, cause === undefined ? undefined : { cause })
-    Object.defineProperty(this, 'name', { value: new.target.name, configurable: true, writable: true })
+    // Not enumerable, so that they stay out of logs and JSON.
+    Object.defineProperties(this, {
+      name: { value: new.target.name, configurable: true, writable: true },
+      doomsTransaction: { value: doomsTransaction },
+      aboutStoredValue: { value: aboutStoredValue },
+    })
     if (table !== undefined) this.table = table
     if (columns !== undefined) this.columns = columns
     if (constraint !== undefined) this.constraint = constraint

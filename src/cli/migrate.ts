@@ -1,4 +1,4 @@
-import { type Command, Option } from 'commander'
+import { Option, type Command } from 'commander'
 import type { MigrateOptions } from '../migrate/migrate.js'
 
 interface Flags extends Partial<MigrateOptions> {

@@ -1,8 +1,8 @@
-import { type CatalogueColumn, type CatalogueTable, qualifiedName } from '../introspect/description.js'
 import { InvalidArgumentError } from '../errors.js'
+import { qualifiedName, type CatalogueColumn, type CatalogueTable } from '../introspect/description.js'
 import type { ColumnConfig, Config, TableConfig } from './config.js'
 import { modelDefault } from './defaults.js'
-import { type ColumnModel, compact, type Warn } from './model.js'
+import { compact, type ColumnModel, type Warn } from './model.js'
 import { assertDistinct, byCodePoint, camelCase, own, quote, suggest } from './names.js'
 
 export function columnConfig(table: TableConfig | undefined, column: string): ColumnConfig {

@@ -1,10 +1,12 @@
-import { type CatalogueTable, qualifiedName, type TableName } from '../introspect/description.js'
-import { inspect, type Inspection } from '../introspect/inspect.js'
-import { checkOptions } from '../util/options.js'
 import { InvalidArgumentError } from '../errors.js'
+import { staleHistories } from '../history/enable.js'
+import { historySessionOf } from '../history/session.js'
+import { qualifiedName, type CatalogueTable, type TableName } from '../introspect/description.js'
+import { inspect, type Inspection } from '../introspect/inspect.js'
 import { Model, type Table } from '../schema/model.js'
+import { checkOptions } from '../util/options.js'
 import type { CheckOptions, Difference } from './check.js'
-import { compareColumn, compareValues, type Finding, MIGRATE, REGENERATE } from './compare-column.js'
+import { compareColumn, compareValues, MIGRATE, REGENERATE, type Finding } from './compare-column.js'
 import { compareKeys } from './compare-keys.js'
 import { urlFromEnvironment } from './environment.js'
 import { camelCase, quote } from './names.js'
@@ -23,7 +25,8 @@ export async function compareDatabase(options: CheckOptions): Promise<Difference
   const differences = await inspect(url, schemas, async (database) => {
     const found: Difference[] = []
     for (const table of tables) found.push(...(await compareTable(model, table, database)))
-    for (const stale of await database.staleHistories()) {
+    const histories = await database.read((ask, adapter) => staleHistories(historySessionOf(adapter, ask)))
+    for (const stale of histories) {
       const [table, wrong] = [qualifiedName(stale), 'has history triggers that are missing or out of date']
       found.push(difference(table, ['error', `${wrong}. Call enableHistory for it again.`]))
     }

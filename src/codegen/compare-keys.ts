@@ -1,6 +1,6 @@
 import type { CatalogueTable } from '../introspect/description.js'
-import { type Column, columnsOf, type Model, type Table } from '../schema/model.js'
-import { type Finding, MIGRATE } from './compare-column.js'
+import { columnsOf, type Column, type Model, type Table } from '../schema/model.js'
+import { MIGRATE, type Finding } from './compare-column.js'
 import { quote } from './names.js'
 
 type Names = readonly string[]

@@ -1,5 +1,5 @@
-import { type CatalogueTable, qualifiedName } from '../introspect/description.js'
 import { InvalidArgumentError } from '../errors.js'
+import { qualifiedName, type CatalogueTable } from '../introspect/description.js'
 import { assertColumn } from './columns.js'
 import type { Config, Conventions } from './config.js'
 import type { ColumnModel, TableModel, Warn } from './model.js'

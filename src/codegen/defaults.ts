@@ -1,5 +1,5 @@
-import type { Default } from '../introspect/default.js'
 import { toLiteral } from '../engine/values/literal.js'
+import type { Default } from '../introspect/default.js'
 import { computedColumn } from '../schema/model.js'
 import type { ColumnSchema, Kind, ValueType } from '../schema/schema.js'
 

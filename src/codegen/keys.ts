@@ -1,4 +1,4 @@
-import { type CatalogueTable, qualifiedName } from '../introspect/description.js'
+import { qualifiedName, type CatalogueTable } from '../introspect/description.js'
 import { assertColumn } from './columns.js'
 import type { Warn } from './model.js'
 import { byCodePoint, quote } from './names.js'

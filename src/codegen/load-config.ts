@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs'
 import { dirname, resolve } from 'node:path'
-import { importFile } from '../util/import-file.js'
 import { InvalidArgumentError } from '../errors.js'
+import { importFile } from '../util/import-file.js'
 import { checkConfig } from './check-config.js'
-import { type Config, defineConfig } from './config.js'
+import { defineConfig, type Config } from './config.js'
 import { resolveUrl, urlFromEnvironment } from './environment.js'
 
 export const CONFIG_FILES = ['ts', 'mts', 'js', 'mjs', 'cts', 'cjs'].map(

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs'
 import { resolve } from 'node:path'
-import { importFile } from '../util/import-file.js'
 import { InvalidArgumentError } from '../errors.js'
 import type { Schema } from '../schema/schema.js'
+import { importFile } from '../util/import-file.js'
 
 /** The `schema` of a generated file. */
 export async function loadSchema(file: string): Promise<Schema> {

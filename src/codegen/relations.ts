@@ -1,5 +1,5 @@
-import { qualifiedName, type TableName } from '../introspect/description.js'
 import { InvalidArgumentError } from '../errors.js'
+import { qualifiedName, type TableName } from '../introspect/description.js'
 import type { RelationSchema } from '../schema/schema.js'
 import type { Config } from './config.js'
 import type { TableModel } from './model.js'

@@ -1,11 +1,11 @@
+import { InvalidArgumentError } from '../errors.js'
 import {
-  type Catalogue,
-  type CatalogueTable,
   isBookkeeping,
   qualifiedName,
+  type Catalogue,
+  type CatalogueTable,
   type TableName,
 } from '../introspect/description.js'
-import { InvalidArgumentError } from '../errors.js'
 import type { Config } from './config.js'
 import type { Warn } from './model.js'
 import { byCodePoint, quote, suggest } from './names.js'

@@ -1,4 +1,4 @@
-import { type CatalogueTable, qualifiedName } from '../introspect/description.js'
+import { qualifiedName, type CatalogueTable } from '../introspect/description.js'
 import { modelColumns } from './columns.js'
 import type { Config } from './config.js'
 import { applyConventions } from './conventions.js'

@@ -1,5 +1,5 @@
 import type { Lane } from './endpoint.js'
-import { type FieldHash, fieldHash, mix, PRIME, SEED } from './field-hash.js'
+import { fieldHash, mix, PRIME, SEED, type FieldHash } from './field-hash.js'
 import { NEWLINE, TAB } from './lines.js'
 
 const BUCKET_BITS = 12

@@ -1,5 +1,5 @@
-import { checkOptions } from '../util/options.js'
 import { InvalidArgumentError } from '../errors.js'
+import { checkOptions } from '../util/options.js'
 
 /**
  * Which database to copy, and where to.

@@ -1,5 +1,5 @@
-import type { ValueType } from '../schema/schema.js'
 import type { Keeper } from '../history/session.js'
+import type { ValueType } from '../schema/schema.js'
 import type { CopyColumn, CopyTable, Structure } from './structure.js'
 
 /** A column, and the type in whose text its values travel. */

@@ -1,5 +1,5 @@
-import type { ValueType } from '../schema/schema.js'
 import { parseArray } from '../engine/postgres/arrays.js'
+import type { ValueType } from '../schema/schema.js'
 import { parseField } from './lines.js'
 
 /**

@@ -1,10 +1,18 @@
-import { SchemaMismatchError } from '../errors.js'
-import { quote } from '../schema/model.js'
-import { createEntries, enable, setUp, staleHistories } from '../history/enable.js'
-import { entriesOf, OPERATION, type Period, PERIODS, REVISION, REVISIONS, sqlOf } from '../schema/history-format.js'
-import { readPeriods } from '../history/session.js'
-import type { RecordedColumn } from '../history/recorder.js'
+import { readPeriods } from '../engine/history-periods.js'
 import { STATE } from '../engine/sqlite/revision.js'
+import { SchemaMismatchError } from '../errors.js'
+import { createEntries, enable, setUp, staleHistories } from '../history/enable.js'
+import type { RecordedColumn } from '../history/recorder.js'
+import {
+  entriesOf,
+  OPERATION,
+  PERIODS,
+  REVISION,
+  REVISIONS,
+  sqlOf,
+  type Period,
+} from '../schema/history-format.js'
+import { quote } from '../schema/model.js'
 import type { Note, Source, Target } from './endpoint.js'
 import type { CopyColumn, CopyTable } from './structure.js'
 

@@ -1,6 +1,6 @@
 import { SchemaMismatchError } from '../errors.js'
-import { quote } from '../schema/model.js'
 import { isBookkeeping } from '../introspect/description.js'
+import { quote } from '../schema/model.js'
 import type { Lane, Note, Source } from './endpoint.js'
 import type { CopyColumn, CopyTable } from './structure.js'
 

@@ -1,7 +1,7 @@
 import * as errors from '../errors.js'
 import { quote } from '../schema/model.js'
 import type { Lane } from './endpoint.js'
-import { type CopyColumn, type CopyTable, keyOf } from './structure.js'
+import { keyOf, type CopyColumn, type CopyTable } from './structure.js'
 
 const CORRECT = 'Correct it in the source, or give the column another type.'
 

@@ -1,13 +1,13 @@
-import { entriesOf } from '../schema/history-format.js'
-import { PostgresSource } from './postgres/source.js'
-import { PostgresTarget } from './postgres/target.js'
-import { SqliteSource } from './sqlite/source.js'
-import { SqliteTarget } from './sqlite/target.js'
 import { parseUrl } from '../engine/url.js'
+import { entriesOf } from '../schema/history-format.js'
 import type { Note, Source, Target } from './endpoint.js'
 import { HistoryCarrier } from './history.js'
 import type { Route } from './plan.js'
+import { PostgresSource } from './postgres/source.js'
+import { PostgresTarget } from './postgres/target.js'
 import { prepare } from './prepare.js'
+import { SqliteSource } from './sqlite/source.js'
+import { SqliteTarget } from './sqlite/target.js'
 import { transfer } from './transfer.js'
 
 export interface Progress {

@@ -1,9 +1,9 @@
 import type { Dialect, Driver, TransactionSettings } from 'kysely'
 import type { Schema } from '../schema/schema.js'
+import { checkOptions } from '../util/options.js'
 import type { Engine } from './engine.js'
 import { Lease } from './kysely-connection.js'
 import { CONNECTION_OPTIONS, openEngine, type ConnectionOptions } from './open.js'
-import { checkOptions } from '../util/options.js'
 import type { Transaction } from './transaction.js'
 
 /**

@@ -1,9 +1,9 @@
 import type { IsolationLevel, OperationNode } from 'kysely'
 import type { Column, Table } from '../schema/model.js'
-import type { Visibility } from './compiler/namespace.js'
+import type { Canonical, Entity, KeyValue } from '../schema/values.js'
 import type { Eventually } from '../util/eventually.js'
-import type { Canonical } from './values/canonical.js'
-import type { Entity, RawRow } from './values/row-mapper.js'
+import type { Visibility } from './compiler/namespace.js'
+import type { RawRow } from './values/row-mapper.js'
 
 export interface Statement {
   readonly sql: string
@@ -35,9 +35,6 @@ export interface Outcome {
   readonly affected?: bigint
   readonly insertId?: bigint
 }
-
-/** The values of a key's columns: the value itself for one column, else a list. */
-export type KeyValue = Canonical
 
 /** A row to write, by `Column.index`. `undefined` leaves a column out. */
 export type Values = (Canonical | undefined)[]

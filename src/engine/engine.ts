@@ -2,10 +2,10 @@ import { AsyncLocalStorage } from 'node:async_hooks'
 import type { DatabaseIntrospector, DialectAdapter, Kysely } from 'kysely'
 import { ConnectionError, InvalidArgumentError } from '../errors.js'
 import type { Model } from '../schema/model.js'
+import type { Eventually } from '../util/eventually.js'
 import type { Compiler } from './compiler/compiler.js'
 import type { Syntax } from './compiler/syntax.js'
 import type { Connection, Driver } from './driver.js'
-import type { Eventually } from '../util/eventually.js'
 import { Transaction, type TransactionSettings } from './transaction.js'
 
 /** All that differs between SQLite and PostgreSQL. */

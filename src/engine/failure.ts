@@ -47,11 +47,8 @@ export interface Diagnosis {
   readonly constraint?: string
 }
 
-const raisedByDatabase = new WeakSet<object>()
-
-/** These doom a transaction; the store's own errors do not. */
-export const isDatabaseFailure = (error: unknown): error is errors.StoreError =>
-  error instanceof errors.StoreError && raisedByDatabase.has(error)
+export const doomsTransaction = (error: unknown): boolean =>
+  error instanceof errors.StoreError && error.doomsTransaction
 
 /** Gives both engines' errors the same class and wording. */
 export function failure(diagnosis: Diagnosis, cause: unknown, table?: Table): errors.StoreError {
@@ -69,17 +66,11 @@ export function failure(diagnosis: Diagnosis, cause: unknown, table?: Table): er
     constraint && `constraint ${quote(constraint)}`,
     detail,
   ].filter(Boolean)
-  const error = new Class(
+  return new Class(
     `A statement${table ? ` on ${quote(table.id)}` : ''} failed: ${wrong}` +
       `${facts.length > 0 ? ` (${facts.join('; ')})` : ''}. ${diagnosis.remedy ?? remedy}`,
-    { table: table?.id, columns, constraint, cause },
+    { table: table?.id, columns, constraint, cause, doomsTransaction: true },
   )
-  return asDatabaseFailure(error)
-}
-
-export function asDatabaseFailure(error: errors.StoreError): errors.StoreError {
-  raisedByDatabase.add(error)
-  return error
 }
 
 /** Loads a driver on first use, so that an application installs only the one it needs. */

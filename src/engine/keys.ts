@@ -1,7 +1,6 @@
 import type { Column } from '../schema/model.js'
-import type { KeyValue } from './driver.js'
-import { comparing, type Canonical } from './values/canonical.js'
-import type { Entity } from './values/row-mapper.js'
+import type { Canonical, Entity, KeyValue } from '../schema/values.js'
+import { comparing } from './values/canonical.js'
 
 /** The key that these columns form in a row that was read. */
 export function keyOfEntity(columns: readonly Column[], row: Entity): KeyValue {

@@ -1,7 +1,7 @@
 import type { Column, Table } from '../schema/model.js'
-import type { Syntax } from './compiler/syntax.js'
 import { Lru } from '../util/lru.js'
 import { memo } from '../util/memo.js'
+import type { Syntax } from './compiler/syntax.js'
 import { rowMapper, type RowMapper } from './values/row-mapper.js'
 
 /** Some columns of a table as a result: what to select, and how to turn a row of it into an entity. */

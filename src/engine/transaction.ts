@@ -1,9 +1,9 @@
 import { TransactionAbortedError } from '../errors.js'
 import type { Table } from '../schema/model.js'
-import type { BeginOptions, Connection } from './driver.js'
 import type { Eventually } from '../util/eventually.js'
-import { isDatabaseFailure } from './failure.js'
 import { Mutex } from '../util/mutex.js'
+import type { BeginOptions, Connection } from './driver.js'
+import { doomsTransaction } from './failure.js'
 
 export interface TransactionSettings extends BeginOptions {
   /** It wraps one call of the store, so a database error in it also dooms the transaction around it. */
@@ -103,7 +103,7 @@ export class Transaction {
   }
 
   #fail(error: unknown): never {
-    if (isDatabaseFailure(error)) this.doom(error)
+    if (doomsTransaction(error)) this.doom(error)
     throw error
   }
 

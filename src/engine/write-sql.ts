@@ -1,8 +1,8 @@
 import type { Column, Table } from '../schema/model.js'
+import type { Canonical, KeyValue } from '../schema/values.js'
 import type { Compiled, Compiler } from './compiler/compiler.js'
 import type { Syntax } from './compiler/syntax.js'
-import type { Change, KeyValue, Values } from './driver.js'
-import type { Canonical } from './values/canonical.js'
+import type { Change, Values } from './driver.js'
 
 /** The key's columns come first in a table, so in its rows too. */
 export function keyOfValues(table: Table, row: Values): KeyValue {

@@ -1,7 +1,7 @@
-import { quote } from '../schema/model.js'
 import { entriesOf, OPERATION, REVISION, sameKey, sqlOf, type Period } from '../schema/history-format.js'
-import type { Keeper } from './session.js'
+import { quote } from '../schema/model.js'
 import type { Described, RecordedColumn } from './recorder.js'
+import type { Keeper } from './session.js'
 
 /** The newest entry of each row. */
 export function latestSql(table: Pick<Described, 'name' | 'schema' | 'key'>): string {

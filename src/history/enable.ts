@@ -1,7 +1,5 @@
+import { readPeriods } from '../engine/history-periods.js'
 import { InvalidArgumentError } from '../errors.js'
-import { quote } from '../schema/model.js'
-import { checksum } from '../util/checksum.js'
-import { followColumns, latestSql } from './columns.js'
 import {
   entriesOf,
   HISTORY_FORMAT,
@@ -19,8 +17,11 @@ import {
   type Period,
   type TableName,
 } from '../schema/history-format.js'
-import { readPeriods, type Keeper } from './session.js'
+import { quote } from '../schema/model.js'
+import { checksum } from '../util/checksum.js'
+import { followColumns, latestSql } from './columns.js'
 import type { Described } from './recorder.js'
+import type { Keeper } from './session.js'
 
 export async function setUp({ ask, recorder }: Keeper): Promise<void> {
   await ask(

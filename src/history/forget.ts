@@ -1,10 +1,6 @@
 import { sql, type Kysely, type RawBuilder } from 'kysely'
-import { InvalidArgumentError } from '../errors.js'
-import { quote } from '../schema/model.js'
-import { isRecord } from '../util/options.js'
-import { sortOf } from '../engine/values/invalid-value.js'
 import { formatTimestamp } from '../engine/values/timestamp.js'
-import { periodsOf } from './enable.js'
+import { InvalidArgumentError } from '../errors.js'
 import {
   entriesOf,
   OPERATION,
@@ -16,8 +12,12 @@ import {
   sqlOf,
   type TableName,
 } from '../schema/history-format.js'
-import type { Keeper } from './session.js'
+import { quote } from '../schema/model.js'
+import { sortOf } from '../util/describe-type.js'
+import { isRecord } from '../util/options.js'
+import { periodsOf } from './enable.js'
 import type { RecordedColumn } from './recorder.js'
+import type { Keeper } from './session.js'
 
 const KEYS_PER_STATEMENT = 200
 

@@ -1,11 +1,11 @@
 import { sql, type Kysely } from 'kysely'
-import { disable, enable } from './enable.js'
-import { erase, prune } from './forget.js'
-import type { TableName } from '../schema/history-format.js'
-import { keeping } from './session.js'
-import { checkOptions } from '../util/options.js'
 import { formatTimestamp } from '../engine/values/timestamp.js'
 import { InvalidArgumentError } from '../errors.js'
+import type { TableName } from '../schema/history-format.js'
+import { checkOptions } from '../util/options.js'
+import { disable, enable } from './enable.js'
+import { erase, prune } from './forget.js'
+import { keeping } from './session.js'
 
 /**
  * Records every change to a table from now on, by triggers, so also those of cascades and other programs. Rows

@@ -1,8 +1,9 @@
 import type { CompiledQuery, Dialect, Kysely, QueryResult } from 'kysely'
+import { readPeriods } from '../engine/history-periods.js'
+import { entriesOf, literal, PERIODS, periodsOfSql, sqlOf, type Period } from '../schema/history-format.js'
 import { quote } from '../schema/model.js'
 import { disable, enable, staleHistories } from './enable.js'
-import { entriesOf, literal, PERIODS, periodsOfSql, sqlOf, type Period } from '../schema/history-format.js'
-import { keeperOf, keeping, readPeriods, type Execute, type Keeper } from './session.js'
+import { keeperOf, keeping, type Execute, type Keeper } from './session.js'
 
 const NAME = String.raw`(?:"(?:[^"]|"")+"|[\p{L}\p{N}_$]+)`
 const ALTERS = new RegExp(

@@ -1,5 +1,6 @@
+import { setField } from '../engine/values/row-mapper.js'
+import type { Entity } from '../schema/values.js'
 import { isRecord } from '../util/options.js'
-import { setField, type Entity } from '../engine/values/row-mapper.js'
 import { listed, malformed, named, Refusal, type Issue } from './refusal.js'
 import type { Resource } from './resource.js'
 import { fromJson, takes } from './wire.js'

@@ -1,5 +1,5 @@
-import type { Entity } from '../engine/values/row-mapper.js'
 import type { Table } from '../schema/model.js'
+import type { Entity } from '../schema/values.js'
 import { malformed } from './refusal.js'
 
 const TAG = /^(?:W\/)?"[^"\s]*"$/

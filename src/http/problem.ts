@@ -1,4 +1,3 @@
-import { isUnreadable } from '../engine/values/invalid-value.js'
 import { InvalidValueError, StoreError, ValidationError } from '../errors.js'
 import { invalid } from './entities.js'
 import { listed, named, notFound, Refusal, stale, type Issue, type Status } from './refusal.js'
@@ -83,7 +82,7 @@ function misfitOf(
   [field]: readonly (string | undefined)[],
   { resource, route }: Exchange,
 ): Refusal | undefined {
-  if (isUnreadable(error) || (error.columns?.length && field === undefined)) return undefined
+  if (error.aboutStoredValue || (error.columns?.length && field === undefined)) return undefined
   const hasBody = route.verb === 'create' || route.verb === 'update'
   const column = field === undefined ? undefined : resource.table.fields.get(field)
   if (!column) return new Refusal(hasBody ? 422 : 400, error.code, 'A value does not fit its column.')

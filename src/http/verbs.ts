@@ -1,5 +1,5 @@
 import { identityOf, keyOfEntity } from '../engine/keys.js'
-import type { Entity } from '../engine/values/row-mapper.js'
+import type { Entity } from '../schema/values.js'
 import type { Page } from '../store/types/result.js'
 import { invalid, parseEntities, visible } from './entities.js'
 import { etagOf, parseIfMatch } from './etag.js'

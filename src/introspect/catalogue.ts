@@ -1,10 +1,10 @@
 import { Kysely } from 'kysely'
-import type { Catalogue, CatalogueOptions } from './description.js'
 import { dialectOf } from '../engine/dialect.js'
 import { openEngine } from '../engine/open.js'
+import { parseUrl } from '../engine/url.js'
+import type { Catalogue, CatalogueOptions } from './description.js'
 import { readPostgresCatalogue } from './postgres/catalogue.js'
 import { readSqliteCatalogue } from './sqlite/catalogue.js'
-import { parseUrl } from '../engine/url.js'
 
 /** Describes the database at a url. It changes nothing, and creates no file. */
 export async function readCatalogue(url: string, options: CatalogueOptions = {}): Promise<Catalogue> {

@@ -1,5 +1,4 @@
-/** A constant as its text or bytes, or an array of them. */
-export type Constant = string | Buffer | null | readonly Constant[]
+import type { Constant } from '../schema/values.js'
 
 /** A column's default, where it is one that the store can work out by itself. */
 export type Default =

@@ -1,15 +1,11 @@
+import type { Connection } from '../engine/driver.js'
+import { openEngine } from '../engine/open.js'
+import { comparing } from '../engine/values/canonical.js'
 import { InvalidArgumentError } from '../errors.js'
-import { type Column, quote, type Table } from '../schema/model.js'
+import { quote, type Column, type Table } from '../schema/model.js'
 import { readCatalogue } from './catalogue.js'
 import type { Catalogue } from './description.js'
-import type { Connection } from '../engine/driver.js'
-import { staleHistories } from '../history/enable.js'
-import type { TableName } from '../schema/history-format.js'
-import { openEngine } from '../engine/open.js'
-import { postgresRecorder } from '../history/postgres/triggers.js'
 import { foldName } from './sqlite/text.js'
-import { sqliteRecorder } from '../history/sqlite/triggers.js'
-import { comparing } from '../engine/values/canonical.js'
 
 /** How many of a column's values the store cannot read, and how many it would spell another way. */
 export interface Misfits {
@@ -25,7 +21,8 @@ export interface Inspection {
   /** Names that the database takes for the same have the same form. */
   fold(name: string): string
   misfits(table: Table, column: Column): Promise<Misfits>
-  staleHistories(): Promise<readonly TableName[]>
+  /** Runs statements in one read-only transaction. `adapter` is Kysely's for this engine. */
+  read<T>(work: (ask: (sql: string) => Promise<unknown[][]>, adapter: object) => Promise<T>): Promise<T>
 }
 
 /** `schemas` are those to describe beside the default one. */
@@ -67,13 +64,12 @@ export async function inspect<T>(
       typed,
       fold: typed ? (it) => it : foldName,
       misfits: (table, column) => reading((connection) => misfits(connection, table, column)),
-      staleHistories: () =>
+      read: (work) =>
         reading((connection) =>
-          staleHistories({
-            syntax,
-            recorder: typed ? postgresRecorder : sqliteRecorder,
-            ask: async (sql) => (await connection.rows({ sql }, [])) as unknown[][],
-          }),
+          work(
+            async (sql) => (await connection.rows({ sql }, [])) as unknown[][],
+            engine.platform.createAdapter(),
+          ),
         ),
     })
   } finally {

@@ -1,6 +1,6 @@
-import { runMigrations } from './run.js'
-import { checkOptions } from '../util/options.js'
 import { InvalidArgumentError } from '../errors.js'
+import { checkOptions } from '../util/options.js'
+import { runMigrations } from './run.js'
 
 /**
  * Which database to migrate, and how far.

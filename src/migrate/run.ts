@@ -1,13 +1,13 @@
 import * as kysely from 'kysely'
-import { InvalidArgumentError, StoreError } from '../errors.js'
 import { dialectOf } from '../engine/dialect.js'
-import { settleHistory } from '../history/migration.js'
 import { openEngine } from '../engine/open.js'
-import { migratePostgres } from './postgres/session.js'
-import { migrateSqlite } from './sqlite/session.js'
 import { parseUrl } from '../engine/url.js'
+import { InvalidArgumentError, StoreError } from '../errors.js'
+import { settleHistory } from '../history/migration.js'
 import { loadMigrations, type Step } from './load.js'
+import { migratePostgres } from './postgres/session.js'
 import type { Session } from './session.js'
+import { migrateSqlite } from './sqlite/session.js'
 
 /** Where to go: to the newest migration, one step back, or to a named one. */
 export type Destination = 'latest' | 'down' | { readonly name: string }

@@ -1,7 +1,7 @@
 // The stored format of history. docs/history.md describes it, and later releases must go on reading it.
 import { SchemaMismatchError } from '../errors.js'
-import { quote } from './model.js'
 import { checksum } from '../util/checksum.js'
+import { quote } from './model.js'
 
 export const HISTORY_FORMAT = 1
 

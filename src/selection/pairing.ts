@@ -1,7 +1,6 @@
-import type { KeyValue } from '../engine/driver.js'
 import { identityOf, keyOfEntity } from '../engine/keys.js'
-import type { Entity } from '../engine/values/row-mapper.js'
 import type { Column } from '../schema/model.js'
+import type { Entity, KeyValue } from '../schema/values.js'
 
 /** What a collation such as NOCASE, or the padding of `char(n)`, may take for equal. */
 export const looseIdentityOf = (key: KeyValue): string =>

@@ -3,15 +3,15 @@ import { Slot, type Binder } from '../engine/compiler/slot.js'
 import type { Matcher } from '../engine/compiler/syntax.js'
 import type { Comparison, Statement } from '../engine/driver.js'
 import type { Engine } from '../engine/engine.js'
-import { Lru } from '../util/lru.js'
-import { memo } from '../util/memo.js'
 import type { ResultShape } from '../engine/result-shape.js'
 import type { Transaction } from '../engine/transaction.js'
+import { Lru } from '../util/lru.js'
+import { memo } from '../util/memo.js'
 import { outlineOf, withSlots } from './cache-key.js'
 import { NO_QUERY } from './query.js'
+import { visibilityOf, type Sight } from './row-filters.js'
 import { select } from './select.js'
 import type { Selection } from './selection.js'
-import { visibilityOf, type Sight } from './row-filters.js'
 
 /** Where statements run. `bound` is the transaction that they belong to, wherever they are made. */
 export interface Place {

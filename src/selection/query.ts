@@ -10,12 +10,13 @@ import {
   type OperationNode,
   type OperationNodeSource,
 } from 'kysely'
-import { fragment, tableId } from '../engine/compiler/nodes.js'
-import { memo } from '../util/memo.js'
-import { sortOf } from '../engine/values/invalid-value.js'
+import { fragment } from '../engine/compiler/fragment.js'
+import { tableId } from '../engine/compiler/nodes.js'
 import { referencesTo } from '../engine/write-sql.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, type Table } from '../schema/model.js'
+import { sortOf } from '../util/describe-type.js'
+import { memo } from '../util/memo.js'
 import { strictly } from './strict-builder.js'
 import { requireKey } from './target.js'
 import { keepingNamesWhole } from './whole-names.js'

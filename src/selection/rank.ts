@@ -1,6 +1,6 @@
 import { LimitNode, ValueNode, type OperationNode, type SelectQueryNode } from 'kysely'
 import type { Compiler } from '../engine/compiler/compiler.js'
-import { fragment } from '../engine/compiler/nodes.js'
+import { fragment } from '../engine/compiler/fragment.js'
 import { referencesTo } from '../engine/write-sql.js'
 import type { Column } from '../schema/model.js'
 import type { Root } from './root.js'

@@ -8,12 +8,13 @@ import {
   type OperationNode,
   type SelectQueryNode,
 } from 'kysely'
+import { fragment } from '../engine/compiler/fragment.js'
 import { Namespace } from '../engine/compiler/namespace.js'
-import { fragment, referenceTo, standIn } from '../engine/compiler/nodes.js'
+import { referenceTo, standIn } from '../engine/compiler/nodes.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, type Column, type Model, type Table } from '../schema/model.js'
-import { POSITION, type Selection } from './selection.js'
 import { hidesRows, visibleRows } from './row-filters.js'
+import { POSITION, type Selection } from './selection.js'
 
 const NUMBERED = 'kysely_store_numbered'
 

@@ -10,7 +10,8 @@ import {
   type RawNode,
   type SelectQueryNode,
 } from 'kysely'
-import { fragment, referenceTo } from '../engine/compiler/nodes.js'
+import { fragment } from '../engine/compiler/fragment.js'
+import { referenceTo } from '../engine/compiler/nodes.js'
 import { parameterOf } from '../engine/compiler/slot.js'
 import type { ResultShape } from '../engine/result-shape.js'
 import { referencesTo } from '../engine/write-sql.js'

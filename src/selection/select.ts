@@ -14,7 +14,8 @@ import {
   type SelectQueryNode,
 } from 'kysely'
 import type { Compiler } from '../engine/compiler/compiler.js'
-import { fragment, referenceTo } from '../engine/compiler/nodes.js'
+import { fragment } from '../engine/compiler/fragment.js'
+import { referenceTo } from '../engine/compiler/nodes.js'
 import { referencesTo } from '../engine/write-sql.js'
 import type { Column, Model } from '../schema/model.js'
 import { isLimited, NO_QUERY } from './query.js'

@@ -1,6 +1,6 @@
 import type { OperationNode, SelectQueryNode } from 'kysely'
-import type { KeyValue } from '../engine/driver.js'
 import { computedColumn, type Column, type Table } from '../schema/model.js'
+import type { KeyValue } from '../schema/values.js'
 import type { Deleted, Sight } from './row-filters.js'
 
 /** The rows whose columns hold one of some values. */

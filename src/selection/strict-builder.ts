@@ -1,6 +1,6 @@
-import { isRecord } from '../util/options.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote } from '../schema/model.js'
+import { isRecord } from '../util/options.js'
 import { intercepting } from './intercept.js'
 
 /**

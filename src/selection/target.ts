@@ -1,10 +1,10 @@
-import type { KeyValue } from '../engine/driver.js'
-import { isRecord } from '../util/options.js'
-import { comparing, type Canonical } from '../engine/values/canonical.js'
-import { sortOf } from '../engine/values/invalid-value.js'
-import { setField, type Entity } from '../engine/values/row-mapper.js'
+import { comparing } from '../engine/values/canonical.js'
+import { setField } from '../engine/values/row-mapper.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, unknownField, type Column, type Table } from '../schema/model.js'
+import type { Canonical, Entity, KeyValue } from '../schema/values.js'
+import { sortOf } from '../util/describe-type.js'
+import { isRecord } from '../util/options.js'
 import { ALL } from './all.js'
 
 const MOST_PER_CALL = 1_000_000

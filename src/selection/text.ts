@@ -1,8 +1,8 @@
 import { expressionBuilder, type Expression, type SqlBool } from 'kysely'
 import { escapePattern } from '../engine/compiler/pattern.js'
-import { checkOptions } from '../util/options.js'
-import { sortOf } from '../engine/values/invalid-value.js'
 import { InvalidArgumentError } from '../errors.js'
+import { sortOf } from '../util/describe-type.js'
+import { checkOptions } from '../util/options.js'
 
 /**
  * The options of `startsWith`, `endsWith` and `contains`.

@@ -1,7 +1,7 @@
 import { ColumnNode, ExpressionWrapper, ReferenceNode } from 'kysely'
 import { referenceTo } from '../engine/compiler/nodes.js'
-import { memo } from '../util/memo.js'
 import type { Table } from '../schema/model.js'
+import { memo } from '../util/memo.js'
 import { intercepting } from './intercept.js'
 
 /** Where each method of a builder takes a column's name. */

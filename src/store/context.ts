@@ -1,11 +1,18 @@
+import type { Engine } from '../engine/engine.js'
 import type { Transaction } from '../engine/transaction.js'
 import type { Place } from '../selection/prepare.js'
 import type { Sight } from '../selection/row-filters.js'
 import type { Lifecycles } from './lifecycle.js'
-import type { Items } from './transient/items.js'
 
 /** Adds methods to a store or a repository. */
 export type Extension = (base: object) => object
+
+/** Where a store and all derived from it keep their transient items: a second engine, in memory. */
+export interface Items {
+  readonly engine: Engine
+  readonly lifecycles: Lifecycles
+  readonly sightOf: (sight: Sight) => Sight
+}
 
 /** All that a store is. A derived store is a copy with something changed. */
 export interface Context extends Place {

@@ -1,6 +1,6 @@
 import { CONNECTION_OPTIONS, openEngine, type EngineOptions } from '../engine/open.js'
-import { checkOptions } from '../util/options.js'
 import { InvalidArgumentError } from '../errors.js'
+import { checkOptions } from '../util/options.js'
 import { parseLifecycles } from './lifecycle.js'
 import { toStore } from './store.js'
 import { openItems } from './transient/items.js'

@@ -1,10 +1,10 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec'
-import { memo } from '../util/memo.js'
-import { checkOptions, isRecord } from '../util/options.js'
-import type { Entity } from '../engine/values/row-mapper.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, type Model, type Table } from '../schema/model.js'
+import type { Entity } from '../schema/values.js'
 import type { Extras } from '../selection/target.js'
+import { memo } from '../util/memo.js'
+import { checkOptions, isRecord } from '../util/options.js'
 import { FLAG } from './transient/flag.js'
 
 export type BeforeHook = (values: Entity, store: object) => unknown

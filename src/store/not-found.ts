@@ -1,7 +1,7 @@
-import type { Entity } from '../engine/values/row-mapper.js'
 import { identityOf } from '../engine/keys.js'
 import { NotFoundError } from '../errors.js'
 import { quote, type Table } from '../schema/model.js'
+import type { Entity } from '../schema/values.js'
 import { pair } from '../selection/pairing.js'
 import { publicKey, type Target } from '../selection/target.js'
 

@@ -1,7 +1,7 @@
-import { isRecord } from '../util/options.js'
-import { sortOf } from '../engine/values/invalid-value.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote } from '../schema/model.js'
+import { sortOf } from '../util/describe-type.js'
+import { isRecord } from '../util/options.js'
 import type { Context, Extension } from './context.js'
 import { METHODS } from './methods.js'
 

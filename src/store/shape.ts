@@ -1,9 +1,10 @@
 import type { SelectQueryNode } from 'kysely'
-import { checkOptions, isRecord } from '../util/options.js'
-import { setField, type Entity } from '../engine/values/row-mapper.js'
+import { setField } from '../engine/values/row-mapper.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, unknownField, type Column, type Relation, type Table } from '../schema/model.js'
+import type { Entity } from '../schema/values.js'
 import { parseQuery } from '../selection/query.js'
+import { checkOptions, isRecord } from '../util/options.js'
 import type { Context } from './context.js'
 import { FLAG } from './transient/flag.js'
 

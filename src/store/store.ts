@@ -1,20 +1,20 @@
-import { checkOptions, isRecord } from '../util/options.js'
 import { traced } from '../engine/tracing.js'
-import { sortOf } from '../engine/values/invalid-value.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote } from '../schema/model.js'
 import { isQuery } from '../selection/query.js'
 import type { Deleted, Sight } from '../selection/row-filters.js'
+import { sortOf } from '../util/describe-type.js'
+import { checkOptions, isRecord } from '../util/options.js'
 import type { Context, Extension } from './context.js'
 import { databaseOf } from './database.js'
 import { parseMoment } from './history/periods.js'
 import { parseActor, revisions } from './history/revisions.js'
 import { undo } from './history/undo.js'
+import { METHODS } from './methods.js'
 import { extended, repository } from './repository.js'
 import { transaction } from './transaction.js'
 import { isOverItems, overItems } from './transient/items.js'
 import { scopeOfItems } from './transient/scopes.js'
-import { METHODS } from './methods.js'
 
 const contexts = new WeakMap<object, Context>()
 

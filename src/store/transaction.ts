@@ -1,7 +1,7 @@
 import type { IsolationLevel } from 'kysely'
 import { checkIsolation } from '../engine/isolation.js'
-import { checkOptions, checkWholeNumber } from '../util/options.js'
 import { InvalidArgumentError, SerializationError, TransactionAbortedError } from '../errors.js'
+import { checkOptions, checkWholeNumber } from '../util/options.js'
 import type { Context } from './context.js'
 
 interface Options {

@@ -1,6 +1,6 @@
 import { createJiti } from 'jiti'
-import * as kysely from 'kysely'
 import { InvalidArgumentError } from '../errors.js'
+import * as kysely from 'kysely'
 
 /** Imports a user's TypeScript or JavaScript file, as it now is. `modules` answer its imports by name. */
 export async function importFile(path: string, modules: object = {}): Promise<Record<string, unknown>> {

@@ -1,5 +1,5 @@
 import { InvalidArgumentError } from '../errors.js'
-import { sortOf } from '../engine/values/invalid-value.js'
+import { sortOf } from './describe-type.js'
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return Object.prototype.toString.call(value) === '[object Object]'

@@ -1,8 +1,8 @@
+import { stateOf } from '../../engine/postgres/errors.js'
 import { StoreError } from '../../errors.js'
 import type { Lane } from '../endpoint.js'
-import { type Grounds, RefusedLine, tooBigFor, violation } from '../refusal.js'
+import { RefusedLine, tooBigFor, violation, type Grounds } from '../refusal.js'
 import type { TableExtras } from './query.js'
-import { stateOf } from '../../engine/postgres/errors.js'
 
 /** Reads the line and column from `COPY person, line 3, column age: "x"`, whose words depend on the server's locale. */
 export function refusedLine(

@@ -1,8 +1,8 @@
 import type { Readable, Writable } from 'node:stream'
 import type { Client } from 'pg'
-import copyStreams from 'pg-copy-streams'
 import { loadDriver } from '../../engine/failure.js'
 import { connectionFailure, postgresFailure } from '../../engine/postgres/errors.js'
+import copyStreams from 'pg-copy-streams'
 
 export interface Server {
   readonly url: string

@@ -1,14 +1,14 @@
+import { postgresSyntax } from '../../engine/postgres/syntax.js'
+import { postgresRecorder } from '../../history/postgres/triggers.js'
+import type { Keeper } from '../../history/session.js'
 import { quote } from '../../schema/model.js'
 import { list } from '../ddl.js'
 import type { Lane, Source } from '../endpoint.js'
 import { wholeLines } from '../lines.js'
 import type { CopyColumn, CopyTable, Structure } from '../structure.js'
-import type { Keeper } from '../../history/session.js'
 import type { Extras } from './query.js'
-import { type Server, Session } from './session.js'
+import { Session, type Server } from './session.js'
 import { readStructure } from './structure.js'
-import { postgresSyntax } from '../../engine/postgres/syntax.js'
-import { postgresRecorder } from '../../history/postgres/triggers.js'
 
 /** The rising sequence that numbers column $2 of table $1, whether or not the column owns it. */
 const SEQUENCE = `

@@ -1,16 +1,16 @@
+import { stateOf } from '../../engine/postgres/errors.js'
 import { ForeignKeyViolationError, StoreError } from '../../errors.js'
 import { quote } from '../../schema/model.js'
 import { createIndex, describeReference, foreignKey, list, orphanQuery } from '../ddl.js'
 import type { Lane, Note, Target } from '../endpoint.js'
 import { linesOf, parseLine } from '../lines.js'
 import { knownOf, refusal, violation } from '../refusal.js'
-import { type CopyColumn, type CopyTable, keyOf, type PlainIndex } from '../structure.js'
+import { keyOf, type CopyColumn, type CopyTable, type PlainIndex } from '../structure.js'
 import { createTable } from './ddl.js'
 import { refusedLine } from './errors.js'
-import { type Server, Session } from './session.js'
+import { Session, type Server } from './session.js'
 import { PostgresSource } from './source.js'
-import { type PendingKey, suspendForeignKeys, suspendTriggers } from './suspend.js'
-import { stateOf } from '../../engine/postgres/errors.js'
+import { suspendForeignKeys, suspendTriggers, type PendingKey } from './suspend.js'
 
 export class PostgresTarget extends PostgresSource implements Target {
   /** As the source describes them. */

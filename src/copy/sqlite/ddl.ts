@@ -1,11 +1,11 @@
 import { ColumnDefinitionNode } from 'kysely'
+import { raw, textOf, withDefault } from '../../engine/ddl/fragments.js'
+import { translateColumn } from '../../engine/sqlite/ddl/column.js'
 import { quote } from '../../schema/model.js'
 import { defaultOf, enumCheck, foreignKey, list, uniqueConstraints } from '../ddl.js'
 import type { Note } from '../endpoint.js'
 import type { CopyColumn, CopyTable } from '../structure.js'
-import { raw, textOf, withDefault } from '../../engine/ddl/fragments.js'
 import { fromField } from './writing.js'
-import { translateColumn } from '../../engine/sqlite/ddl/column.js'
 
 /** The table as `migrate` would make it. */
 export function createTable(table: CopyTable, note: Note): string {

@@ -1,11 +1,11 @@
-import { computedColumn } from '../../schema/model.js'
-import type { Kind, Spelling, ValueType } from '../../schema/schema.js'
-import { escapeField } from '../lines.js'
 import { formatArray } from '../../engine/postgres/arrays.js'
 import { canonicalDate, canonicalTime, canonicalUuid } from '../../engine/values/canonical.js'
 import { formatDecimal } from '../../engine/values/decimal.js'
 import { decoders } from '../../engine/values/decode.js'
 import { formatTimestamp } from '../../engine/values/timestamp.js'
+import { computedColumn } from '../../schema/model.js'
+import type { Kind, Spelling, ValueType } from '../../schema/schema.js'
+import { escapeField } from '../lines.js'
 
 /** Turns what SQLite holds, other than NULL, into a field of a line. Nothing for a value that is not of the type. */
 export type ToField = (stored: unknown) => string | undefined

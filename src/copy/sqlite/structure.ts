@@ -1,13 +1,13 @@
 import type { Database } from 'better-sqlite3'
-import { quote } from '../../schema/model.js'
 import type { CatalogueColumn, CatalogueTable } from '../../introspect/description.js'
+import { readRawTables, type RawTable } from '../../introspect/sqlite/rows.js'
+import { describeTable } from '../../introspect/sqlite/table.js'
+import { foldName, readTextFacts } from '../../introspect/sqlite/text.js'
 import { is, tokenize } from '../../introspect/tokens.js'
+import { quote } from '../../schema/model.js'
 import { list } from '../ddl.js'
 import { parseField } from '../lines.js'
 import type { CopyColumn, CopyTable, PlainIndex, Reference, Structure } from '../structure.js'
-import { type RawTable, readRawTables } from '../../introspect/sqlite/rows.js'
-import { describeTable } from '../../introspect/sqlite/table.js'
-import { foldName, readTextFacts } from '../../introspect/sqlite/text.js'
 import { toField } from './reading.js'
 
 const INDEXES = `

@@ -1,12 +1,12 @@
-import { computedColumn } from '../../schema/model.js'
-import type { Kind, ValueType } from '../../schema/schema.js'
-import type { Lane } from '../endpoint.js'
 import { parseArray } from '../../engine/postgres/arrays.js'
+import { sqliteSyntax } from '../../engine/sqlite/syntax.js'
 import { canonicalDate, writing } from '../../engine/values/canonical.js'
 import { formatDecimal } from '../../engine/values/decimal.js'
 import { decoders } from '../../engine/values/decode.js'
 import { formatTimestamp, parseTimestamp } from '../../engine/values/timestamp.js'
-import { sqliteSyntax } from '../../engine/sqlite/syntax.js'
+import { computedColumn } from '../../schema/model.js'
+import type { Kind, ValueType } from '../../schema/schema.js'
+import type { Lane } from '../endpoint.js'
 
 /** Turns a field other than NULL into what the store would bind. It throws for a value that the column cannot hold. */
 export type FromField = (text: string) => unknown

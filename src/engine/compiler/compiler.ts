@@ -1,309 +1,66 @@
-import {
-  ParensNode,
-  PrimitiveValueListNode,
-  QueryNode,
-  RawNode,
-  SelectQueryNode,
-  ValueNode,
-  type AggregateFunctionNode,
-  type AndNode,
-  type BinaryOperationNode,
-  type CaseNode,
-  type ColumnUpdateNode,
-  type CompiledQuery,
-  type FunctionNode,
-  type HavingNode,
-  type InsertQueryNode,
-  type LimitNode,
-  type OffsetNode,
-  type OnNode,
-  type OperationNode,
-  type OrderByNode,
-  type OrNode,
-  type QueryId,
-  type RootOperationNode,
-  type UnaryOperationNode,
-  type ValuesNode,
-  type WhereNode,
-} from 'kysely'
-import { InvalidArgumentError } from '../../errors.js'
-import { computedColumn, Model, quote, type Column, type Table } from '../../schema/model.js'
-import type { KeyValue } from '../driver.js'
-import { checkWholeNumber } from '../../util/options.js'
-import { comparing, kindOfValue, looseValue, writing, type Canonical } from '../values/canonical.js'
-import { confine } from './confine.js'
-import { fieldSql, isField } from './json-field.js'
-import { NameCompiler } from './name-compiler.js'
-import { Namespace, type Visibility } from './namespace.js'
-import { fragment, standIn, type Fragment } from './nodes.js'
-import { operationSql } from './operations.js'
-import { orderItemSql } from './order.js'
-import { parameterOf } from './slot.js'
+import type { LimitNode, OffsetNode, OperationNode, QueryCompiler } from 'kysely'
+import type { Column, Model, Table } from '../../schema/model.js'
+import type { Canonical, KeyValue } from '../../schema/values.js'
+import type { Namespace, Visibility } from './namespace.js'
 import type { Matcher, Syntax } from './syntax.js'
-import { CHOOSERS, firstType, operatorOf, typeOf } from './type-of.js'
-import { lendingType, spelledFor } from './typed.js'
 
 export interface Compiled {
   readonly sql: string
   readonly parameters: readonly unknown[]
 }
 
-const NO_TABLES = new Model()
-const ROW_COUNT = computedColumn('offset', { kind: 'integer' })
-
-/** The second layer of the compiler: it converts each value by the column that it meets. */
-export abstract class Compiler extends NameCompiler {
+/**
+ * Turns Kysely's syntax trees, and the store's own fragments among them, into SQL. Most methods return a piece of SQL
+ * and add its parameters to the statement, so the pieces must appear in the statement in the order of the calls.
+ */
+export interface Compiler extends QueryCompiler {
+  readonly model: Model
   readonly syntax: Syntax
-  #parameters: unknown[] = []
-  /** Raw SQL is checked in the store's own statements, where conditions follow it. */
-  #confining = false
-
-  constructor(model: Model, syntax: Syntax) {
-    super(model)
-    this.syntax = syntax
-  }
-
-  /** `left like right`, case-sensitive or not on either engine. */
-  abstract pattern(left: OperationNode, right: OperationNode, ignoreCase: boolean, negated: boolean): string
-  /** An operand of arithmetic with integers. */
-  abstract number(value: unknown): string
+  /** The tables and columns that the node being compiled can refer to. */
+  readonly names: Namespace
   /** The operator that divides decimals. */
-  readonly decimalDivision: string = '/'
-  /** Where NULLs go when the query does not say. */
-  abstract nullOrder(descending: boolean): string
-  protected abstract translateDdl(node: RootOperationNode): RootOperationNode
+  readonly decimalDivision: string
 
   /** Compiles one of the store's own statements. */
-  compile(visibility: Visibility | undefined, write: (compiler: this) => string): Compiled {
-    this.#confining = true
-    return this.#run(new Namespace(this.model, visibility), () => write(this))
-  }
-
-  /** Compiles a statement of `store.db`. */
-  override compileQuery(node: RootOperationNode, queryId: QueryId): CompiledQuery {
-    this.#confining = false
-    this.mapsNames = QueryNode.is(node) || RawNode.is(node)
-    try {
-      const root = this.mapsNames ? node : this.translateDdl(node)
-      const names = new Namespace(this.mapsNames ? this.model : NO_TABLES)
-      return Object.freeze({ query: node, queryId, ...this.#run(names, () => this.text(root)) })
-    } finally {
-      this.mapsNames = true
-    }
-  }
-
-  #run(names: Namespace, write: () => string): Compiled {
-    const parameters = (this.#parameters = [])
-    this.nodeStack.length = 0
-    this.names = names
-    try {
-      return { sql: write(), parameters }
-    } finally {
-      this.#parameters = []
-    }
-  }
+  compile(visibility: Visibility | undefined, write: (compiler: Compiler) => string): Compiled
+  /** The SQL of a node. */
+  text(node: OperationNode): string
+  /** Runs `write` with another namespace. */
+  within<T>(names: Namespace, write: () => T): T
+  /** Whether an enclosing `with` defines this name. SQLite compares such names without case. */
+  isShadowed(name: string): boolean
+  /** The SQL of an item of `from`: the table, or the subquery of its visible rows. */
+  sourceSql(node: OperationNode): string
 
   /** Adds a driver's parameter, and returns its placeholder. */
-  bind(parameter: unknown): string {
-    return this.syntax.placeholder(this.#parameters.push(parameter))
-  }
-
-  match(matcher: Matcher, references: readonly string[], keys: readonly KeyValue[]): string {
-    const parameters = matcher.parameters(keys)
-    let next = 0
-    return matcher.sql(references, () => this.bind(parameters[next++]), keys.length)
-  }
-
-  /** Looks for one value of the table's columns or for many, whichever is cheaper. */
-  matchAny(table: Table, columns: readonly Column[], keys: readonly KeyValue[]): string {
-    const matcher = keys.length === 1 ? this.syntax.matchOne(columns) : this.syntax.matchMany(columns, table)
-    return this.match(
-      matcher,
-      columns.map(({ sql }) => `${table.alias}.${sql}`),
-      keys,
-    )
-  }
-
-  check(column: Column, value: unknown, check = comparing): Canonical {
-    if (value === undefined) throw undefinedValue(column)
-    return value === null ? null : check(column)(value)
-  }
+  bind(parameter: unknown): string
+  /** Binds a value that is compared with the column, or `stored` in it. */
+  value(column: Column, value: unknown, stored: boolean): string
+  /** Binds an operand of arithmetic with integers. */
+  number(value: unknown): string
+  /** Checks a value against the column that it is compared with. */
+  check(column: Column, value: unknown): Canonical
+  /** The driver's parameter for a value whose column is not known. */
+  looseParameter(value: unknown): unknown
 
   /** Compiles an expression whose values are compared with a column, or `stored` in it. */
-  typed(node: OperationNode, column: Column, stored = false): string {
-    return this.text(spelledFor(this, node, column, stored))
-  }
-
+  typed(node: OperationNode, column: Column, stored?: boolean): string
   /** Compiles an expression over a row of the table, whose result is stored in the column. */
-  assigned(table: Table, column: Column, node: OperationNode): string {
-    const names = this.names.enter({ tables: [standIn(table, node)] })
-    const value = this.subexpression(lendingType(node, `${table.alias}.${column.sql}`))
-    return this.within(names, () => this.typed(value, column, true))
-  }
-
-  /** A subquery gets its parentheses from the node above it, so one is put there. */
-  subexpression(node: OperationNode): OperationNode {
-    return node.kind === 'ValueNode' ? node : ParensNode.create(node)
-  }
-
-  /** Binds a value that is compared with the column, or `stored` in it. */
-  value(column: Column, value: unknown, stored: boolean): string {
-    if (column.kind === 'unknown') return this.capture(() => this.appendValue(value))
-    const { syntax } = this
-    if (stored) return this.bind(syntax.stored(column, this.check(column, value, writing)))
-    return this.bind(parameterOf(value, (given) => syntax.parameter(column, this.check(column, given))))
-  }
-
-  /** The driver's parameter for a value that meets no known column. */
-  looseParameter(value: unknown): unknown {
-    if (value === undefined) throw undefinedValue()
-    if (value === null) return null
-    return this.syntax.parameter(computedColumn('parameter', { kind: kindOfValue(value) }), looseValue(value))
-  }
-
-  protected override appendValue(value: unknown): void {
-    this.append(this.bind(this.looseParameter(value)))
-  }
-
-  protected override verbatim(sql: string): OperationNode {
-    return fragment(() => sql)
-  }
-
-  protected override visitRaw(node: RawNode | Fragment): void {
-    if ('render' in node) return this.append(node.render(this))
-    if (!this.#confining || (this.parentNode?.kind === 'RawNode' && !('render' in this.parentNode)))
-      return super.visitRaw(node)
-    this.append(confine(this.capture(() => super.visitRaw(node))))
-  }
-
-  /** Kysely joins conditions without parentheses, so a raw `a or b` would swallow its neighbours. */
-  condition(node: OperationNode): string {
-    if (ParensNode.is(node) && (node.node.kind === 'ReferenceNode' || isField(node.node)))
-      return this.condition(node.node)
-    if (isField(node)) return fieldSql(this, node, 'boolean')
-    if (node.kind === 'ReferenceNode') {
-      const type = typeOf(node, this.names)
-      return type ? this.syntax.comparable(type, this.text(node)) : this.text(node)
-    }
-    const { leftOperand, rightOperand } = node as Partial<BinaryOperationNode>
-    const open = node.kind === 'OrNode' || isRaw(node) || isRaw(leftOperand) || isRaw(rightOperand)
-    return open ? `(${this.text(node)})` : this.text(node)
-  }
-
-  protected override visitAnd(node: AndNode): void {
-    this.append(`${this.condition(node.left)} and ${this.condition(node.right)}`)
-  }
-
-  protected override visitOr(node: OrNode): void {
-    const side = (part: OperationNode): string =>
-      part.kind === 'OrNode' ? this.text(part) : this.condition(part)
-    this.append(`${side(node.left)} or ${side(node.right)}`)
-  }
-
-  protected override visitWhere(node: WhereNode): void {
-    this.append(`where ${this.condition(node.where)}`)
-  }
-
-  protected override visitHaving(node: HavingNode): void {
-    this.append(`having ${this.condition(node.having)}`)
-  }
-
-  protected override visitOn(node: OnNode): void {
-    this.append(`on ${this.condition(node.on)}`)
-  }
-
-  protected override visitUnaryOperation(node: UnaryOperationNode): void {
-    if (operatorOf(node) === 'not') this.append(`not ${this.condition(node.operand)}`)
-    else super.visitUnaryOperation(node)
-  }
-
-  protected override visitBinaryOperation(node: BinaryOperationNode): void {
-    this.append(operationSql(this, node))
-  }
-
-  protected override visitFunction(node: FunctionNode): void {
-    const type = CHOOSERS.has(node.func) ? firstType(node.arguments, this.names) : undefined
-    super.visitFunction(type ? (spelledFor(this, node, type, false) as FunctionNode) : node)
-  }
-
-  protected override visitAggregateFunction(node: AggregateFunctionNode): void {
-    const type =
-      CHOOSERS.has(node.func) && node.aggregated.length === 1 && typeOf(node.aggregated[0], this.names)
-    if (!type) return super.visitAggregateFunction(node)
-    const aggregated = [fragment(() => this.syntax.comparable(type, this.text(node.aggregated[0])))]
-    super.visitAggregateFunction({ ...node, aggregated })
-  }
-
-  protected override visitCase(node: CaseNode): void {
-    const type = typeOf(node, this.names)
-    const { value, when, ...rest } = type ? (spelledFor(this, node, type, false) as CaseNode) : node
-    const subject = value && typeOf(value, this.names)
-    const test = (condition: OperationNode): string =>
-      subject ? this.typed(condition, subject) : value ? this.text(condition) : this.condition(condition)
-    super.visitCase({
-      ...rest,
-      value: subject ? fragment(() => this.syntax.comparable(subject, this.text(value))) : value,
-      when: when?.map((branch) => ({ ...branch, condition: fragment(() => test(branch.condition)) })),
-    })
-  }
-
-  protected override visitValues(node: ValuesNode): void {
-    const columns = (this.parentNode as InsertQueryNode).columns?.map((column) => this.writtenColumn(column))
-    const cell = (value: OperationNode, i: number): string =>
-      columns?.[i] ? this.typed(value, columns[i], true) : this.text(value)
-    const rows = node.values.map((row) =>
-      (PrimitiveValueListNode.is(row) ? row.values.map((value) => ValueNode.create(value)) : row.values).map(
-        cell,
-      ),
-    )
-    this.append(`values ${rows.map((row) => `(${row.join(', ')})`).join(', ')}`)
-  }
-
-  protected override visitColumnUpdate(node: ColumnUpdateNode): void {
-    const column = this.writtenColumn(node.column)
-    if (!column) return super.visitColumnUpdate(node)
-    const value = lendingType(node.value, `${this.written!.sql}.${column.sql}`)
-    this.append(`${column.sql} = ${this.typed(value, column, true)}`)
-  }
-
-  protected override visitOrderBy(node: OrderByNode): void {
-    const query = this.parentNode && SelectQueryNode.is(this.parentNode) ? this.parentNode : undefined
-    this.append(`order by ${node.items.map((item) => orderItemSql(this, item, query)).join(', ')}`)
-  }
-
-  /** A limit or an offset. A limit stands in the text: SQLite prepares a statement anew for each bound one. */
-  rowCount(name: 'limit' | 'offset', node: OperationNode): string {
-    if (!ValueNode.is(node)) return this.text(this.subexpression(node))
-    const count = (value: unknown): number =>
-      checkWholeNumber(name, typeof value === 'bigint' ? Number(value) : value, 0)
-    if (name === 'limit') return String(count(node.value))
-    return this.bind(parameterOf(node.value, (value) => this.syntax.parameter(ROW_COUNT, count(value))))
-  }
-
-  window(limit?: LimitNode, offset?: OffsetNode): string {
-    const none = !limit || (ValueNode.is(limit.limit) && limit.limit.value === null)
-    const sql = `limit ${none ? this.syntax.noLimit : this.rowCount('limit', limit.limit)}`
-    return offset ? `${sql} offset ${this.rowCount('offset', offset.offset)}` : sql
-  }
-
-  protected override visitLimit(node: LimitNode): void {
-    this.append(this.window(node))
-  }
-
-  protected override visitOffset(node: OffsetNode): void {
-    const { limit, fetch } = this.parentNode as SelectQueryNode
-    this.append(
-      limit || fetch ? `offset ${this.rowCount('offset', node.offset)}` : this.window(undefined, node),
-    )
-  }
-}
-
-const isRaw = (node: OperationNode | undefined): boolean => node?.kind === 'RawNode' && !('render' in node)
-
-function undefinedValue(column?: Column): InvalidArgumentError {
-  return new InvalidArgumentError(
-    `A query has undefined as ${column ? `the value for ${quote(column.field)}` : 'a value'}. ` +
-      "Leave the condition out, or use ('is', null) to find NULL.",
-    { columns: column && [column.field] },
-  )
+  assigned(table: Table, column: Column, node: OperationNode): string
+  /** Wraps a node so that it can stand as an operand. */
+  subexpression(node: OperationNode): OperationNode
+  /** Compiles a condition so that it can stand beside others. */
+  condition(node: OperationNode): string
+  /** The condition that the `references` hold one of the keys. */
+  match(matcher: Matcher, references: readonly string[], keys: readonly KeyValue[]): string
+  /** The same for columns of a table, with the cheapest matcher for the number of keys. */
+  matchAny(table: Table, columns: readonly Column[], keys: readonly KeyValue[]): string
+  /** `left like right`, case-sensitive or not on either engine. */
+  pattern(left: OperationNode, right: OperationNode, ignoreCase: boolean, negated: boolean): string
+  /** Where NULLs sort when the query does not say. */
+  nullOrder(descending: boolean): string
+  /** The number of a limit or an offset. */
+  rowCount(name: 'limit' | 'offset', node: OperationNode): string
+  /** The `limit` and `offset` clauses. */
+  window(limit?: LimitNode, offset?: OffsetNode): string
 }

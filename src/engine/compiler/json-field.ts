@@ -6,10 +6,6 @@ type Arrow = '->' | '->>'
 /** A field inside a JSON column, as in `eb.ref('meta', '->').key('n')`. */
 export const isField = (node: OperationNode): node is JSONReferenceNode => node.kind === 'JSONReferenceNode'
 
-export function arrowOf({ traversal }: JSONReferenceNode): string | undefined {
-  return (traversal.kind === 'JSONPathNode' ? traversal.inOperator : traversal.operator)?.operator
-}
-
 export function withArrow(field: JSONReferenceNode, arrow: Arrow): JSONReferenceNode {
   const { traversal } = field
   const operator = OperatorNode.create(arrow)

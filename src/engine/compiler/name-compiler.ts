@@ -36,7 +36,6 @@ export abstract class NameCompiler extends DefaultQueryCompiler {
     this.names = new Namespace(model)
   }
 
-  /** Compiles a node and returns its SQL. The caller must place it in the order of these calls. */
   text(node: OperationNode): string {
     return this.capture(() => this.visitNode(node))
   }
@@ -102,7 +101,6 @@ export abstract class NameCompiler extends DefaultQueryCompiler {
     this.within(this.names.outside(), () => super.visitWith(node))
   }
 
-  /** A `with` around the node at hand has taken this name, which SQLite compares without case. */
   isShadowed(name: string): boolean {
     return this.nodeStack.some((node) =>
       (node as { with?: WithNode }).with?.expressions.some(

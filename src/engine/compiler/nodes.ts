@@ -4,22 +4,10 @@ import {
   IdentifierNode,
   ReferenceNode,
   TableNode,
+  type JSONReferenceNode,
   type OperationNode,
-  type RawNode,
 } from 'kysely'
 import type { Column, Table } from '../../schema/model.js'
-import type { Compiler } from './compiler.js'
-
-/** SQL that is written when the compiler reaches it, so that its parameters fall in order. */
-export interface Fragment extends RawNode {
-  readonly render: (compiler: Compiler) => string
-}
-
-const NOTHING = Object.freeze([])
-
-export function fragment(render: Fragment['render']): Fragment {
-  return { kind: 'RawNode', sqlFragments: NOTHING, parameters: NOTHING, render }
-}
 
 /** A subquery with the columns of a table, standing under that table's name. */
 export interface StandIn extends AliasNode {
@@ -43,4 +31,9 @@ export function tableId({ table }: TableNode): string {
 
 export function aliasOf(node: AliasNode): string | undefined {
   return IdentifierNode.is(node.alias) ? node.alias.name : undefined
+}
+
+/** The operator that reads a field of JSON: `->` or `->>`. */
+export function arrowOf({ traversal }: JSONReferenceNode): string | undefined {
+  return (traversal.kind === 'JSONPathNode' ? traversal.inOperator : traversal.operator)?.operator
 }

@@ -1,6 +1,5 @@
 import type { Column, Table } from '../../schema/model.js'
-import type { KeyValue } from '../driver.js'
-import type { Canonical } from '../values/canonical.js'
+import type { Canonical, KeyValue } from '../../schema/values.js'
 import type { Decode } from '../values/decode.js'
 
 /** A condition on some columns whose SQL does not depend on the values that it looks for. */

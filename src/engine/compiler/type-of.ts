@@ -16,8 +16,13 @@ import {
 import { computedColumn, type Column } from '../../schema/model.js'
 import type { Kind } from '../../schema/schema.js'
 import { kindOfValue } from '../values/canonical.js'
-import { arrowOf } from './json-field.js'
-import type { Namespace } from './namespace.js'
+import { arrowOf } from './nodes.js'
+
+/** What finding a type needs of a namespace. */
+export interface ColumnResolver {
+  resolve(node: ReferenceNode): { readonly column: Column } | undefined
+  enterSelect(node: SelectQueryNode): ColumnResolver
+}
 
 export const COMPARISONS = new Set([
   ...['=', '==', '!=', '<>', '<', '<=', '>', '>='],
@@ -52,7 +57,7 @@ export const operatorOf = (node: { operator: OperationNode }): string =>
   OperatorNode.is(node.operator) ? node.operator.operator : ''
 
 /** The column whose conversion suits an expression's value; nothing where that is not certain. */
-export function typeOf(node: OperationNode, names: Namespace): Column | undefined {
+export function typeOf(node: OperationNode, names: ColumnResolver): Column | undefined {
   switch (node.kind) {
     case 'ReferenceNode':
     case 'ColumnNode': {
@@ -94,7 +99,11 @@ export function typeOf(node: OperationNode, names: Namespace): Column | undefine
   }
 }
 
-function arithmeticType(left: OperationNode, right: OperationNode, names: Namespace): Column | undefined {
+function arithmeticType(
+  left: OperationNode,
+  right: OperationNode,
+  names: ColumnResolver,
+): Column | undefined {
   const types = [typeOf(left, names)?.kind, typeOf(right, names)?.kind]
   if (types.includes('decimal') && !types.includes('float')) return computed('decimal')
   const kinds = [left, right].map((node, i) => (ValueNode.is(node) ? kindOfValue(node.value) : types[i]))
@@ -103,7 +112,7 @@ function arithmeticType(left: OperationNode, right: OperationNode, names: Namesp
 }
 
 /** The same for a result column, which may also be a value that the driver would not give back as it came. */
-export function typeOfSelected(node: OperationNode, names: Namespace): Column | undefined {
+export function typeOfSelected(node: OperationNode, names: ColumnResolver): Column | undefined {
   if (node.kind === 'CaseNode') {
     const { when = [], else: otherwise } = node as CaseNode
     const results = [...when.map(({ result }) => result), otherwise]
@@ -116,7 +125,7 @@ export function typeOfSelected(node: OperationNode, names: Namespace): Column | 
 
 export function firstType(
   nodes: readonly (OperationNode | undefined)[],
-  names: Namespace,
+  names: ColumnResolver,
 ): Column | undefined {
   for (const node of nodes) {
     const type = node && typeOf(node, names)
@@ -125,7 +134,11 @@ export function firstType(
   return undefined
 }
 
-function resultOf(func: string, parameters: readonly OperationNode[], names: Namespace): Column | undefined {
+function resultOf(
+  func: string,
+  parameters: readonly OperationNode[],
+  names: ColumnResolver,
+): Column | undefined {
   const name = func.toLowerCase()
   if (name === 'count') return COUNT
   if (name === 'avg') return AVERAGE

@@ -9,7 +9,7 @@ import {
 } from 'kysely'
 import type { Column } from '../../schema/model.js'
 import type { Compiler } from './compiler.js'
-import { fragment } from './nodes.js'
+import { fragment } from './fragment.js'
 import { CHOOSERS, typeOf } from './type-of.js'
 
 /** The expression, with each value that it may give spelled as the column's are when compared, or when `stored`. */

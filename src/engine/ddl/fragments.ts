@@ -1,4 +1,4 @@
-import { type ColumnDefinitionNode, type OperationNode, RawNode, SqliteQueryCompiler } from 'kysely'
+import { RawNode, SqliteQueryCompiler, type ColumnDefinitionNode, type OperationNode } from 'kysely'
 
 /** A piece of DDL as text, so that `'jsonb'` and sql`jsonb`, or sql`now()` and `fn('now')`, look the same. */
 export function textOf(node: OperationNode): string {

@@ -7,12 +7,12 @@ import {
   type RootOperationNode,
   type SelectionNode,
 } from 'kysely'
-import type { Kind } from '../../schema/schema.js'
 import type { Column } from '../../schema/model.js'
-import { Compiler } from '../compiler/compiler.js'
-import { fragment } from '../compiler/nodes.js'
+import type { Kind } from '../../schema/schema.js'
+import { fragment } from '../compiler/fragment.js'
 import { checkPattern, translatePattern, type PatternWords } from '../compiler/pattern.js'
 import { typeOf } from '../compiler/type-of.js'
+import { ValueCompiler } from '../compiler/value-compiler.js'
 import { kindOfValue } from '../values/canonical.js'
 import { formatArray } from './arrays.js'
 import { translateDdl } from './ddl.js'
@@ -30,7 +30,7 @@ const SELECTED_AS: Partial<Record<Kind, string>> = {
   bytes: 'bytea',
 }
 
-export class PostgresCompiler extends Compiler {
+export class PostgresCompiler extends ValueCompiler {
   pattern(left: OperationNode, right: OperationNode, ignoreCase: boolean, negated: boolean): string {
     const type = typeOf(left, this.names)
     // The kind `text` covers types that have no `like`, such as inet. For real text the cast costs nothing.

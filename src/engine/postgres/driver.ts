@@ -1,6 +1,6 @@
+import { memo } from '../../util/memo.js'
 import type { Connection, Driver } from '../driver.js'
 import { loadDriver } from '../failure.js'
-import { memo } from '../../util/memo.js'
 import { PostgresConnection, type PostgresSettings } from './connection.js'
 import { connectionFailure } from './errors.js'
 import type { PostgresClient, PostgresPool, PostgresResult } from './pg.js'

@@ -1,6 +1,6 @@
 import { StoreError } from '../../errors.js'
 import type { Table } from '../../schema/model.js'
-import { asDatabaseFailure, failure, type Diagnosis } from '../failure.js'
+import { failure, type Diagnosis } from '../failure.js'
 import { unreadableError } from '../values/invalid-value.js'
 
 interface ServerError extends Error {
@@ -54,7 +54,7 @@ export function postgresFailure(error: unknown, table?: Table, label?: string, c
   if (error instanceof StoreError) return error
   const marked =
     stateOf(error) === '22P02' && new RegExp(`${UNREADABLE}(\\d+)`).exec((error as Error).message)
-  if (marked && table) return asDatabaseFailure(unreadableError(table.columns[Number(marked[1])]))
+  if (marked && table) return unreadableError(table.columns[Number(marked[1])], { doomsTransaction: true })
   // A replica ends the session of a transaction that is in the way of its recovery, and a retry helps.
   if (endsSession(error) && stateOf(error) !== '40001') {
     return connectionFailure(error, label, table, commits ? REMEDIES.commit : undefined)

@@ -1,6 +1,6 @@
 import type { Column } from '../../schema/model.js'
 import type { Literal } from '../../schema/schema.js'
-import type { Canonical } from '../values/canonical.js'
+import type { Canonical } from '../../schema/values.js'
 import { decoders, type Decode } from '../values/decode.js'
 import { fromLiteral } from '../values/literal.js'
 

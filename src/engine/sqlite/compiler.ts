@@ -5,22 +5,22 @@ import {
   type AggregateFunctionNode,
   type BinaryOperationNode,
   type JSONReferenceNode,
-  type SelectionNode,
   type OperationNode,
   type OrActionNode,
   type RootOperationNode,
+  type SelectionNode,
   type SelectModifierNode,
 } from 'kysely'
 import { InvalidArgumentError } from '../../errors.js'
 import { quote, type Column } from '../../schema/model.js'
-import { Compiler } from '../compiler/compiler.js'
 import { withArrow } from '../compiler/json-field.js'
 import { scaleOf } from '../compiler/scale.js'
 import { ARITHMETIC, operatorOf, typeOf } from '../compiler/type-of.js'
+import { ValueCompiler } from '../compiler/value-compiler.js'
 import { translateDdl } from './ddl/translate.js'
 import { toGlob } from './functions.js'
 
-export class SqliteCompiler extends Compiler {
+export class SqliteCompiler extends ValueCompiler {
   /** A whole decimal is stored as an integer, and would be divided as one. */
   override readonly decimalDivision = '* 1.0 /'
 

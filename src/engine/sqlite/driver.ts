@@ -1,15 +1,15 @@
 import { InvalidArgumentError, SerializationError, StoreError } from '../../errors.js'
-import type { Compiler } from '../compiler/compiler.js'
-import type { Connection, Driver } from '../driver.js'
 import type { Eventually } from '../../util/eventually.js'
-import { failure, loadDriver } from '../failure.js'
 import { memo } from '../../util/memo.js'
 import { Mutex, type Patience } from '../../util/mutex.js'
+import type { Compiler } from '../compiler/compiler.js'
+import type { Connection, Driver } from '../driver.js'
+import { failure, loadDriver } from '../failure.js'
 import type { SqliteDatabase } from './better-sqlite3.js'
+import { retryWhileBusy } from './busy-retry.js'
 import { SqliteConnection, type SqliteSettings } from './connection.js'
 import { isBusy, sqliteFailure } from './errors.js'
 import { addFunctions } from './functions.js'
-import { retryWhileBusy } from './busy-retry.js'
 
 export interface SqliteOptions extends SqliteSettings {
   /** A path to open, or a database that stays its owner's. */

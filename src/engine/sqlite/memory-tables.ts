@@ -1,6 +1,6 @@
 import { columnsOf, quote, type Column, type Model, type Table } from '../../schema/model.js'
 import type { Kind } from '../../schema/schema.js'
-import type { Canonical } from '../values/canonical.js'
+import type { Canonical } from '../../schema/values.js'
 import type { SqliteDatabase } from './better-sqlite3.js'
 import { sqliteSyntax } from './syntax.js'
 

@@ -1,5 +1,5 @@
-import type { Column, Table } from '../../schema/model.js'
 import { entriesOf, sqlOf } from '../../schema/history-format.js'
+import type { Column, Table } from '../../schema/model.js'
 import { Lru } from '../../util/lru.js'
 import type { SqliteDatabase, SqliteStatement } from './better-sqlite3.js'
 import { sqliteFailure } from './errors.js'

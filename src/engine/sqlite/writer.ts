@@ -1,13 +1,14 @@
 import type { OperationNode } from 'kysely'
 import { ForeignKeyViolationError } from '../../errors.js'
 import type { Column, Table } from '../../schema/model.js'
+import type { Entity, KeyValue } from '../../schema/values.js'
 import type { Compiler } from '../compiler/compiler.js'
-import { fragment } from '../compiler/nodes.js'
-import type { Change, KeyValue, Protect, Statement, Values, Writer } from '../driver.js'
+import { fragment } from '../compiler/fragment.js'
+import type { Change, Protect, Statement, Values, Writer } from '../driver.js'
 import { failure } from '../failure.js'
 import { resultShape } from '../result-shape.js'
 import { writing } from '../values/canonical.js'
-import type { Entity, RawRow } from '../values/row-mapper.js'
+import type { RawRow } from '../values/row-mapper.js'
 import {
   compileChange,
   givenColumns,

@@ -1,16 +1,11 @@
 import { isDate, isUint8Array } from 'node:util/types'
 import type { Column } from '../../schema/model.js'
 import type { Kind } from '../../schema/schema.js'
+import type { Canonical } from '../../schema/values.js'
 import { memo } from '../../util/memo.js'
 import { formatDecimal, magnitude } from './decimal.js'
 import { misfit } from './invalid-value.js'
 import { epochDay, formatTimestamp } from './timestamp.js'
-
-/**
- * A value after its check, in the one form that both engines start from: timestamps, decimals and JSON are
- * text, bytes a Buffer. Equal values have equal forms.
- */
-export type Canonical = string | number | bigint | boolean | Buffer | null | readonly Canonical[]
 
 /** Checks a value other than `null` and `undefined`. */
 export type Check = (value: unknown) => Canonical

@@ -1,7 +1,7 @@
 import { InvalidValueError } from '../../errors.js'
 import type { Column } from '../../schema/model.js'
 import type { Literal } from '../../schema/schema.js'
-import type { Constant } from '../../introspect/default.js'
+import type { Constant } from '../../schema/values.js'
 import { isRecord } from '../../util/options.js'
 import { comparing } from './canonical.js'
 import { decoders } from './decode.js'

@@ -1,7 +1,7 @@
+import type { Entity } from '../../schema/values.js'
 import type { Decode } from './decode.js'
 
 export type RawRow = readonly unknown[]
-export type Entity = Record<string, unknown>
 export type RowMapper = (row: RawRow) => Entity
 
 /** Sets a field as data, even one named `__proto__`. */

@@ -1,4 +1,5 @@
-import { quote } from '../../schema/model.js'
+import { advanceSql } from '../../engine/postgres/bulk.js'
+import { escaped } from '../../engine/postgres/escaped.js'
 import {
   entriesOf,
   listOf,
@@ -11,15 +12,8 @@ import {
   sqlOf,
   type TableName,
 } from '../../schema/history-format.js'
-import {
-  chooseKey,
-  type Ask,
-  type Described,
-  type RecordedColumn,
-  type Recorder,
-} from '../recorder.js'
-import { advanceSql } from '../../engine/postgres/bulk.js'
-import { escaped } from '../../engine/postgres/escaped.js'
+import { quote } from '../../schema/model.js'
+import { chooseKey, type Ask, type Described, type RecordedColumn, type Recorder } from '../recorder.js'
 
 const EVENTS = {
   insert: 'new table as kysely_store_new',

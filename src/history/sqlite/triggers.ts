@@ -1,4 +1,6 @@
-import { quote } from '../../schema/model.js'
+import { NOW, STATE } from '../../engine/sqlite/revision.js'
+import { sqliteSyntax } from '../../engine/sqlite/syntax.js'
+import { foldName, readTextFacts } from '../../introspect/sqlite/text.js'
 import { is, tokenize } from '../../introspect/tokens.js'
 import {
   entriesOf,
@@ -11,16 +13,8 @@ import {
   sqlOf,
   type TableName,
 } from '../../schema/history-format.js'
-import {
-  chooseKey,
-  type Ask,
-  type Described,
-  type RecordedColumn,
-  type Recorder,
-} from '../recorder.js'
-import { foldName, readTextFacts } from '../../introspect/sqlite/text.js'
-import { NOW, STATE } from '../../engine/sqlite/revision.js'
-import { sqliteSyntax } from '../../engine/sqlite/syntax.js'
+import { quote } from '../../schema/model.js'
+import { chooseKey, type Ask, type Described, type RecordedColumn, type Recorder } from '../recorder.js'
 
 const NOTICE_STATEMENT =
   `update ${STATE} set revision = null, depth = 0, at = ${NOW} ` +

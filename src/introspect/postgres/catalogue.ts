@@ -2,23 +2,17 @@ import { CompiledQuery, type Kysely } from 'kysely'
 import { InvalidArgumentError } from '../../errors.js'
 import type { Kind, ValueType } from '../../schema/schema.js'
 import {
+  isBookkeeping,
   type Catalogue,
   type CatalogueColumn,
   type CatalogueOptions,
   type CatalogueTable,
-  isBookkeeping,
   type TableName,
 } from '../description.js'
-import { allowedValues, type EnumCheck, parseEnumCheck } from '../enum-check.js'
+import { allowedValues, parseEnumCheck, type EnumCheck } from '../enum-check.js'
 import { tokenize } from '../tokens.js'
 import { readDefault } from './default.js'
-import {
-  CATALOGUE_QUERY,
-  type ColumnRow,
-  type RelationRow,
-  type Snapshot,
-  type TypeRow,
-} from './query.js'
+import { CATALOGUE_QUERY, type ColumnRow, type RelationRow, type Snapshot, type TypeRow } from './query.js'
 
 const KINDS = new Map<string, Kind>([
   ['int2', 'integer'],

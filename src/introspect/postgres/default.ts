@@ -1,6 +1,7 @@
-import type { ValueType } from '../../schema/schema.js'
-import { type Constant, type Default, parseDefault } from '../default.js'
 import { parseArray } from '../../engine/postgres/arrays.js'
+import type { ValueType } from '../../schema/schema.js'
+import type { Constant } from '../../schema/values.js'
+import { parseDefault, type Default } from '../default.js'
 
 /** Reads a default as PostgreSQL prints it, where arrays and bytes are strings too. */
 export function readDefault(sql: string, { kind, array }: ValueType): Default | undefined {

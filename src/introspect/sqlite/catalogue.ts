@@ -1,18 +1,18 @@
 import { existsSync } from 'node:fs'
 import type { Database } from 'better-sqlite3'
+import { loadDriver } from '../../engine/failure.js'
 import { ConnectionError } from '../../errors.js'
 import { quote } from '../../schema/model.js'
 import type { Spelling } from '../../schema/schema.js'
 import {
+  isBookkeeping,
   type Catalogue,
   type CatalogueColumn,
   type CatalogueOptions,
   type CatalogueTable,
-  isBookkeeping,
   type OmittedTable,
 } from '../description.js'
-import { loadDriver } from '../../engine/failure.js'
-import { type RawTable, readRawTables } from './rows.js'
+import { readRawTables, type RawTable } from './rows.js'
 import { findSpelling } from './spelling.js'
 import { describeTable, plainColumn } from './table.js'
 import { foldName } from './text.js'

@@ -1,5 +1,5 @@
-import { type Default, parseDefault } from '../default.js'
 import { NOW, TIME_NOW, UUID } from '../../engine/sqlite/ddl/default.js'
+import { parseDefault, type Default } from '../default.js'
 
 const TRANSLATED = new Map<string, Default>([
   [NOW, { call: 'now' }],

@@ -1,9 +1,9 @@
+import { typeOfDeclared } from '../../engine/sqlite/declared-type.js'
 import type { CatalogueColumn, CatalogueTable, ForeignKey } from '../description.js'
 import { allowedValues } from '../enum-check.js'
 import { readDefault } from './default.js'
 import type { ColumnRow, ForeignKeyRow, RawTable } from './rows.js'
 import { foldName, readTextFacts } from './text.js'
-import { typeOfDeclared } from '../../engine/sqlite/declared-type.js'
 
 /** A column that has nothing but a name and a declared type. */
 export function plainColumn(name: string, declared: string): CatalogueColumn {

@@ -1,5 +1,5 @@
-import { type EnumCheck, parseEnumCheck } from '../enum-check.js'
-import { is, type Token, tokenize } from '../tokens.js'
+import { parseEnumCheck, type EnumCheck } from '../enum-check.js'
+import { is, tokenize, type Token } from '../tokens.js'
 
 /** The facts of a table that only its CREATE statement holds. */
 export interface TextFacts {

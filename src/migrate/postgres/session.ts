@@ -1,4 +1,4 @@
-import { type Dialect, Kysely, sql } from 'kysely'
+import { Kysely, sql, type Dialect } from 'kysely'
 import { followingAlters } from '../../history/migration.js'
 import type { Step } from '../load.js'
 import type { Session } from '../session.js'

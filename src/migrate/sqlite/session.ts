@@ -1,4 +1,4 @@
-import { type DatabaseIntrospector, type Dialect, Kysely, sql } from 'kysely'
+import { Kysely, sql, type DatabaseIntrospector, type Dialect } from 'kysely'
 import { followingAlters } from '../../history/migration.js'
 import type { Session } from '../session.js'
 import { MigrationWatch } from './watch.js'

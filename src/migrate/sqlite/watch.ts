@@ -1,9 +1,9 @@
 import { CompiledQuery, type DatabaseConnection, type QueryResult } from 'kysely'
-import { ForeignKeyViolationError, InvalidArgumentError } from '../../errors.js'
-import { quote } from '../../schema/model.js'
-import { splitStatements } from '../../introspect/tokens.js'
-import type { Step } from '../load.js'
 import { refuse } from '../../engine/sqlite/ddl/refusal.js'
+import { ForeignKeyViolationError, InvalidArgumentError } from '../../errors.js'
+import { splitStatements } from '../../introspect/tokens.js'
+import { quote } from '../../schema/model.js'
+import type { Step } from '../load.js'
 import { recognize } from './statement.js'
 import {
   childrenOf,
@@ -11,9 +11,9 @@ import {
   dropIndexesOn,
   findTable,
   hasRows,
-  type Query,
   rememberLastKeys,
   whileEmpty,
+  type Query,
 } from './tables.js'
 
 type Execute = DatabaseConnection['executeQuery']

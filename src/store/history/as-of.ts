@@ -1,8 +1,10 @@
 import type { OperationNode } from 'kysely'
-import { fragment } from '../../engine/compiler/nodes.js'
+import { fragment } from '../../engine/compiler/fragment.js'
 import type { Matcher } from '../../engine/compiler/syntax.js'
 import type { Statement } from '../../engine/driver.js'
-import { andThen, type Eventually } from '../../util/eventually.js'
+import { resultShape } from '../../engine/result-shape.js'
+import { referencesTo } from '../../engine/write-sql.js'
+import { InvalidArgumentError, ReadOnlyError } from '../../errors.js'
 import {
   entriesOf,
   isSameTable,
@@ -15,16 +17,14 @@ import {
   sqlOf,
   type Period,
 } from '../../schema/history-format.js'
-import { resultShape } from '../../engine/result-shape.js'
-import type { Entity } from '../../engine/values/row-mapper.js'
-import { referencesTo } from '../../engine/write-sql.js'
-import { InvalidArgumentError, ReadOnlyError } from '../../errors.js'
 import { quote, type Table } from '../../schema/model.js'
+import type { Entity } from '../../schema/values.js'
 import { ALL } from '../../selection/all.js'
 import { isQuery } from '../../selection/query.js'
-import { run } from '../../selection/run.js'
 import type { Past } from '../../selection/row-filters.js'
+import { run } from '../../selection/run.js'
 import { parseKey } from '../../selection/target.js'
+import { andThen, type Eventually } from '../../util/eventually.js'
 import type { Context } from '../context.js'
 import { bindRevision, covers, loadPeriods, periodsOf, revisionAt } from './periods.js'
 

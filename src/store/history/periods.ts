@@ -1,13 +1,13 @@
-import { isSameTable, REVISIONS, type Period } from '../../schema/history-format.js'
-import { readPeriods } from '../../history/session.js'
-import { checkWholeNumber } from '../../util/options.js'
+import type { Compiler } from '../../engine/compiler/compiler.js'
+import { readPeriods } from '../../engine/history-periods.js'
 import { comparing } from '../../engine/values/canonical.js'
 import type { RawRow } from '../../engine/values/row-mapper.js'
 import { InvalidArgumentError, SchemaMismatchError } from '../../errors.js'
+import { isSameTable, REVISIONS, type Period } from '../../schema/history-format.js'
 import { computedColumn, quote, type Table } from '../../schema/model.js'
-import type { Compiler } from '../../engine/compiler/compiler.js'
 import type { Place } from '../../selection/prepare.js'
 import { run } from '../../selection/run.js'
+import { checkWholeNumber } from '../../util/options.js'
 
 /** A revision, or the last one at a time. */
 export type Moment = number | Date

@@ -1,7 +1,7 @@
-import { entriesOf, REVISION, REVISIONS, sqlOf, type Period } from '../../schema/history-format.js'
-import { checkOptions, checkWholeNumber } from '../../util/options.js'
 import { isStorableText } from '../../engine/values/canonical.js'
 import { InvalidArgumentError } from '../../errors.js'
+import { entriesOf, REVISION, REVISIONS, sqlOf, type Period } from '../../schema/history-format.js'
+import { checkOptions, checkWholeNumber } from '../../util/options.js'
 import type { Context } from '../context.js'
 import { ask, AT, bindRevision, bindTime, loadPeriods, parseMoment, revisionAt } from './periods.js'
 

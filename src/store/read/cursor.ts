@@ -1,9 +1,9 @@
-import { checksum } from '../../util/checksum.js'
 import type { Syntax } from '../../engine/compiler/syntax.js'
 import { isStorableText } from '../../engine/values/canonical.js'
 import { InvalidArgumentError } from '../../errors.js'
 import type { Table } from '../../schema/model.js'
 import type { SortKey } from '../../selection/seek.js'
+import { checksum } from '../../util/checksum.js'
 
 /**
  * A cursor holds a row's sort values as the driver gave them, so that it finds its place among stored values in any

@@ -1,17 +1,17 @@
 import { LimitNode, OffsetNode, ValueNode } from 'kysely'
-import type { Eventually } from '../../util/eventually.js'
-import { checkOptions, checkWholeNumber } from '../../util/options.js'
 import { resultShape } from '../../engine/result-shape.js'
-import type { Entity } from '../../engine/values/row-mapper.js'
 import type { Column, Table } from '../../schema/model.js'
-import { NO_QUERY, parseQuery, refuseLimit } from '../../selection/query.js'
+import type { Entity } from '../../schema/values.js'
 import { prepareKept } from '../../selection/prepare.js'
+import { NO_QUERY, parseQuery, refuseLimit } from '../../selection/query.js'
 import { countRows, run } from '../../selection/run.js'
 import { countOf, select } from '../../selection/select.js'
 import type { Selection } from '../../selection/selection.js'
+import type { Eventually } from '../../util/eventually.js'
+import { checkOptions, checkWholeNumber } from '../../util/options.js'
 import type { Context } from '../context.js'
-import { complete, inSnapshot } from './include.js'
 import { parseShape, type ShapeOptions } from '../shape.js'
+import { complete, inSnapshot } from './include.js'
 
 export interface WindowOptions extends ShapeOptions {
   readonly query?: unknown

@@ -1,5 +1,3 @@
-import type { Eventually } from '../../util/eventually.js'
-import { checkOptions } from '../../util/options.js'
 import { resultShape } from '../../engine/result-shape.js'
 import type { RawRow } from '../../engine/values/row-mapper.js'
 import { InvalidArgumentError } from '../../errors.js'
@@ -8,11 +6,13 @@ import { parseQuery, refuseLimit } from '../../selection/query.js'
 import { run } from '../../selection/run.js'
 import { prepareSeek, reversed, sortKeysOf } from '../../selection/seek.js'
 import { requireKey } from '../../selection/target.js'
+import type { Eventually } from '../../util/eventually.js'
+import { checkOptions } from '../../util/options.js'
 import type { Context } from '../context.js'
+import { parseShape } from '../shape.js'
 import { formatCursor, parseCursor } from './cursor.js'
 import { complete, inSnapshot } from './include.js'
 import { parseSize, type WindowOptions } from './page.js'
-import { parseShape } from '../shape.js'
 
 export function scroll(context: Context, table: Table, [given = {}]: readonly unknown[]): Eventually<object> {
   checkOptions('scroll', given, ['query', 'size', 'after', 'before', 'select', 'include'])

@@ -1,7 +1,8 @@
-import { writing, type Canonical } from '../../engine/values/canonical.js'
+import { writing } from '../../engine/values/canonical.js'
 import { fromLiteral } from '../../engine/values/literal.js'
 import { formatTimestamp } from '../../engine/values/timestamp.js'
 import type { Column } from '../../schema/model.js'
+import type { Canonical } from '../../schema/values.js'
 
 /** Works out the default that the generated file records for a column. */
 export function defaultOf(column: Column): (() => Canonical) | undefined {

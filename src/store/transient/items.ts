@@ -1,22 +1,15 @@
 import type { Engine } from '../../engine/engine.js'
-import { memo } from '../../util/memo.js'
 import { openMemory } from '../../engine/sqlite/memory.js'
 import { InvalidArgumentError } from '../../errors.js'
 import { Model, type Table } from '../../schema/model.js'
 import type { Sight } from '../../selection/row-filters.js'
-import type { Context } from '../context.js'
+import { memo } from '../../util/memo.js'
+import type { Context, Items } from '../context.js'
 import type { BeforeHook, Lifecycle, Lifecycles } from '../lifecycle.js'
 import { defaultOf } from './defaults.js'
 import { FLAG } from './flag.js'
 import { checkKeepsItems, schemaOfItems } from './schema.js'
 import { scopeOfItems } from './scopes.js'
-
-/** Where a store and all derived from it keep their transient items: a second engine, in memory. */
-export interface Items {
-  readonly engine: Engine
-  readonly lifecycles: Lifecycles
-  readonly sightOf: (sight: Sight) => Sight
-}
 
 /** Nothing unless one of the `configured` tables keeps items. */
 export function openItems(

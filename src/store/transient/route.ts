@@ -1,6 +1,6 @@
-import { isRecord } from '../../util/options.js'
 import { InvalidArgumentError } from '../../errors.js'
 import { quote } from '../../schema/model.js'
+import { isRecord } from '../../util/options.js'
 import type { Context } from '../context.js'
 import { FLAG, flagOf } from './flag.js'
 import { isOverItems, overItems } from './items.js'

@@ -1,18 +1,18 @@
-import type { KeyValue, Values } from '../../engine/driver.js'
+import type { Values } from '../../engine/driver.js'
+import { doomsTransaction } from '../../engine/failure.js'
 import { identityOf, keyOfEntity } from '../../engine/keys.js'
-import { checkOptions } from '../../util/options.js'
 import { comparing } from '../../engine/values/canonical.js'
-import type { Entity } from '../../engine/values/row-mapper.js'
-import { isDatabaseFailure } from '../../engine/failure.js'
 import { InvalidArgumentError, SerializationError, UniqueViolationError } from '../../errors.js'
 import { columnsOf, quote, type Column, type Table } from '../../schema/model.js'
+import type { Entity, KeyValue } from '../../schema/values.js'
 import { lockRows } from '../../selection/lock.js'
 import { pair } from '../../selection/pairing.js'
 import { fieldOf, requireKey } from '../../selection/target.js'
-import { prepared } from './before-write.js'
-import { isStale, keysOf, requireFresh, versionOf } from './lock-and-check.js'
+import { checkOptions } from '../../util/options.js'
 import type { Call, Context } from '../context.js'
+import { prepared } from './before-write.js'
 import { insert } from './create.js'
+import { isStale, keysOf, requireFresh, versionOf } from './lock-and-check.js'
 import { requireDistinct, updateRows, withKey } from './update.js'
 import { entitiesOf, toValues, type Verb } from './values.js'
 import { afterWrite, requireWritable, write } from './write.js'
@@ -162,7 +162,7 @@ class Saving {
         // Two lists that share new keys in different orders wait for each other. Giving way lets the other finish.
         const givesWay = error instanceof SerializationError && deadlocks++ < MOST_DEADLOCKS
         if (left.length === positions.length && !givesWay) {
-          if (isDatabaseFailure(error)) bound.doom(error)
+          if (doomsTransaction(error)) bound.doom(error)
           throw error
         }
         positions = left

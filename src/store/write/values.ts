@@ -1,13 +1,14 @@
 import type { Values } from '../../engine/driver.js'
 import { failure } from '../../engine/failure.js'
-import { memo } from '../../util/memo.js'
-import { isRecord } from '../../util/options.js'
 import { writing, type Check } from '../../engine/values/canonical.js'
-import { sortOf } from '../../engine/values/invalid-value.js'
-import { setField, type Entity } from '../../engine/values/row-mapper.js'
+import { setField } from '../../engine/values/row-mapper.js'
 import { InvalidArgumentError } from '../../errors.js'
 import { quote, unknownField, type Column, type Table } from '../../schema/model.js'
+import type { Entity } from '../../schema/values.js'
 import { checkLength, type Extras } from '../../selection/target.js'
+import { sortOf } from '../../util/describe-type.js'
+import { memo } from '../../util/memo.js'
+import { isRecord } from '../../util/options.js'
 
 export type Verb = 'create' | 'update'
 

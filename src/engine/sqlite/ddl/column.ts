@@ -1,4 +1,4 @@
-import { type ColumnDefinitionNode, IdentifierNode } from 'kysely'
+import { IdentifierNode, type ColumnDefinitionNode } from 'kysely'
 import { raw, textOf } from '../../ddl/fragments.js'
 import { parseTypeName } from '../../ddl/type-name.js'
 import { translateDefault } from './default.js'

@@ -1,9 +1,9 @@
 import {
+  PrimaryKeyConstraintNode,
   type AlterTableColumnAlterationNode,
   type AlterTableNode,
   type ConstraintNode,
   type CreateTableNode,
-  PrimaryKeyConstraintNode,
   type RootOperationNode,
 } from 'kysely'
 import { textOf } from '../../ddl/fragments.js'
