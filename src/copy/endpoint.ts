@@ -1,4 +1,4 @@
-import type { Keeper } from '../history/session.js'
+import type { HistorySession } from '../history/session.js'
 import type { ValueType } from '../schema/schema.js'
 import type { CopyColumn, CopyTable, Structure } from './structure.js'
 
@@ -9,10 +9,10 @@ export interface Lane {
 }
 
 /** One end of a copy: one connection, within one transaction from its opening to `close`. */
-export interface Source {
+export interface CopySource {
   /** Its columns hold only values of their types. */
   readonly typed: boolean
-  readonly keeper: Keeper
+  readonly keeper: HistorySession
   structure(): Promise<Structure>
   count(table: CopyTable, atMost?: number): Promise<number>
   /** Every row, in the same order each time, as pieces of whole lines. See lines.ts. */
@@ -23,7 +23,7 @@ export interface Source {
   close(): Promise<void>
 }
 
-export interface Target extends Source {
+export interface CopyTarget extends CopySource {
   /** Makes tables with their keys. What can wait for the rows comes with `resume`. */
   create(tables: readonly CopyTable[], note: Note): Promise<void>
   /** Keeps other writers out of these tables. */

@@ -1,6 +1,6 @@
 import type { StoreError } from '../errors.js'
 import { bucketOf, Checksum } from './checksum.js'
-import type { Source } from './endpoint.js'
+import type { CopySource } from './endpoint.js'
 import { parseLine } from './lines.js'
 import type { End, Route } from './plan.js'
 import { knownOf, refusal } from './refusal.js'
@@ -11,8 +11,8 @@ const BUCKETS_SEARCHED = 32
 
 /** Names a value that the target took and changed, as PostgreSQL does when it rounds or pads. */
 export async function findChange(
-  source: Source,
-  target: Source,
+  source: CopySource,
+  target: CopySource,
   { from, to }: Route,
   buckets: readonly number[],
 ): Promise<StoreError | undefined> {
@@ -50,7 +50,7 @@ export async function findChange(
 }
 
 async function eachRow(
-  endpoint: Source,
+  endpoint: CopySource,
   { table, lanes }: End,
   visit: (hash: number, fields: Int32Array, line: () => string) => void,
 ): Promise<void> {

@@ -13,7 +13,7 @@ import {
   type Period,
 } from '../schema/history-format.js'
 import { quote } from '../schema/model.js'
-import type { Note, Source, Target } from './endpoint.js'
+import type { CopySource, CopyTarget, Note } from './endpoint.js'
 import type { CopyColumn, CopyTable } from './structure.js'
 
 /** The tables that all histories share. Their rows say nothing once there are no entries. */
@@ -34,18 +34,18 @@ function refuse(table: Period, problem: string): never {
 
 /** Gives the target the source's history in place of its own, which has no entries. The rows travel like any others. */
 export class HistoryCarrier {
-  readonly #target: Target
+  readonly #target: CopyTarget
   /** The last period of each table, in the source and in the target as it was. */
   readonly #carried: readonly Period[]
   readonly #own: readonly Period[]
 
-  private constructor(target: Target, carried: readonly Period[], own: readonly Period[]) {
+  private constructor(target: CopyTarget, carried: readonly Period[], own: readonly Period[]) {
     this.#target = target
     this.#carried = carried
     this.#own = own
   }
 
-  static async open(source: Source, target: Target): Promise<HistoryCarrier> {
+  static async open(source: CopySource, target: CopyTarget): Promise<HistoryCarrier> {
     const stale = (await staleHistories(source.keeper)).find(({ schema }) => schema === undefined)
     if (stale) {
       refuse(

@@ -1,5 +1,5 @@
 import { SchemaMismatchError } from '../errors.js'
-import type { Note, Source } from './endpoint.js'
+import type { CopySource, Note } from './endpoint.js'
 import { linesOf } from './lines.js'
 import type { CopyTable } from './structure.js'
 
@@ -8,7 +8,7 @@ const RECORD = 'kysely_migration'
 export const isMigrationTable = ({ name }: CopyTable): boolean => name === RECORD || name === `${RECORD}_lock`
 
 interface Side {
-  readonly endpoint: Source
+  readonly endpoint: CopySource
   readonly tables: readonly CopyTable[]
 }
 

@@ -1,7 +1,7 @@
 import { SchemaMismatchError } from '../errors.js'
 import { isBookkeeping } from '../introspect/description.js'
 import { quote } from '../schema/model.js'
-import type { Lane, Note, Source } from './endpoint.js'
+import type { CopySource, Lane, Note } from './endpoint.js'
 import type { CopyColumn, CopyTable } from './structure.js'
 
 /** One end of a table's way. The lanes of both ends pair up by position. */
@@ -27,7 +27,13 @@ export function counterpart<T extends { readonly name: string }>(
 }
 
 /** Pairs the columns of two tables. Fails unless the target has a place for every value. */
-export function planRoute(from: CopyTable, to: CopyTable, source: Source, target: Source, note: Note): Route {
+export function planRoute(
+  from: CopyTable,
+  to: CopyTable,
+  source: CopySource,
+  target: CopySource,
+  note: Note,
+): Route {
   const mismatch = (column: CopyColumn, wrong: string): never => {
     throw new SchemaMismatchError(
       `Cannot copy ${quote(from.name)}: its column ${quote(column.name)} ${wrong}. ` +

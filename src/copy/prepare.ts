@@ -1,16 +1,16 @@
 import { InvalidArgumentError, SchemaMismatchError } from '../errors.js'
 import { isBookkeeping } from '../introspect/description.js'
 import { quote } from '../schema/model.js'
-import type { Note, Source, Target } from './endpoint.js'
+import type { CopySource, CopyTarget, Note } from './endpoint.js'
 import { isHistoryFrame, type HistoryCarrier } from './history.js'
 import { isMigrationTable, migrationTablesToCopy } from './migration-record.js'
 import { counterpart, parentsFirst, planRoute, type Route } from './plan.js'
 import type { CopyTable, Structure } from './structure.js'
 
 /** All that can be refused without reading a row, and the tables that `create` makes. */
-export async function prepare(
-  source: Source,
-  target: Target,
+export async function prepareCopy(
+  source: CopySource,
+  target: CopyTarget,
   history: HistoryCarrier,
   create: boolean,
   note: Note,
@@ -61,7 +61,7 @@ export async function prepare(
   return parentsFirst(origins.map(route))
 }
 
-async function assertEmpty(target: Target, { tables }: Structure): Promise<void> {
+async function assertEmpty(target: CopyTarget, { tables }: Structure): Promise<void> {
   const filled: CopyTable[] = []
   for (const table of tables)
     if (!isMigrationTable(table) && !isHistoryFrame(table) && (await target.count(table, 1)) > 0)

@@ -1,11 +1,11 @@
 import { parseUrl } from '../engine/url.js'
 import { entriesOf } from '../schema/history-format.js'
-import type { Note, Source, Target } from './endpoint.js'
+import type { CopySource, CopyTarget, Note } from './endpoint.js'
 import { HistoryCarrier } from './history.js'
 import type { Route } from './plan.js'
 import { PostgresSource } from './postgres/source.js'
 import { PostgresTarget } from './postgres/target.js'
-import { prepare } from './prepare.js'
+import { prepareCopy } from './prepare.js'
 import { SqliteSource } from './sqlite/source.js'
 import { SqliteTarget } from './sqlite/target.js'
 import { transfer } from './transfer.js'
@@ -47,11 +47,11 @@ export async function runCopy(job: Job): Promise<Copied> {
   }
 }
 
-async function copyAll(source: Source, target: Target, { create, tell }: Job): Promise<Copied> {
+async function copyAll(source: CopySource, target: CopyTarget, { create, tell }: Job): Promise<Copied> {
   const notes: string[] = []
   const note: Note = (text) => void notes.push(text)
   const history = await HistoryCarrier.open(source, target)
-  const routes = await prepare(source, target, history, create, note)
+  const routes = await prepareCopy(source, target, history, create, note)
 
   const tables: Copied['tables'] = []
   for (const { from } of routes) tables.push({ name: from.table.name, rows: await source.count(from.table) })
@@ -73,8 +73,8 @@ async function copyAll(source: Source, target: Target, { create, tell }: Job): P
 
 /** Past the keys of deleted rows too: those that the source has given out, and those that only history holds. */
 async function advance(
-  source: Source,
-  target: Target,
+  source: CopySource,
+  target: CopyTarget,
   { from, to }: Route,
   routes: readonly Route[],
 ): Promise<void> {

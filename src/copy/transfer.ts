@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers/promises'
 import { DatabaseError } from '../errors.js'
 import { quote } from '../schema/model.js'
 import { Checksum } from './checksum.js'
-import type { Source, Target } from './endpoint.js'
+import type { CopySource, CopyTarget } from './endpoint.js'
 import { findChange } from './find-change.js'
 import { lineAt } from './lines.js'
 import type { Route } from './plan.js'
@@ -12,8 +12,8 @@ export type Tell = (phase: 'copying' | 'verifying', rows: number) => unknown
 
 /** Copies one table, then reads it back from the target to see that it holds the same rows. */
 export async function transfer(
-  source: Source,
-  target: Target,
+  source: CopySource,
+  target: CopyTarget,
   route: Route,
   total: number,
   tell: Tell,

@@ -2,7 +2,7 @@ import type { Dialect, Driver, TransactionSettings } from 'kysely'
 import type { Schema } from '../schema/schema.js'
 import { checkOptions } from '../util/options.js'
 import type { Engine } from './engine.js'
-import { Lease } from './kysely-connection.js'
+import { KyselyConnection } from './kysely-connection.js'
 import { CONNECTION_OPTIONS, openEngine, type ConnectionOptions } from './open.js'
 import type { Transaction } from './transaction.js'
 
@@ -30,18 +30,19 @@ export function createDialect(options: DialectOptions): Dialect {
 }
 
 /** `bound` is the transaction that its statements belong to, wherever they are made. */
-export function dialectOf(engine: Engine, bound?: Transaction, actor?: string): Dialect {
+export function dialectOf(engine: Engine, explicit?: Transaction, actor?: string): Dialect {
   const { platform } = engine
   const driver: Driver = {
     init: async () => {},
-    acquireConnection: async () => new Lease(engine, bound, actor),
-    beginTransaction: (lease: Lease, settings: TransactionSettings) => lease.begin(settings),
-    commitTransaction: (lease: Lease) => lease.end('commit'),
-    rollbackTransaction: (lease: Lease) => lease.end('rollback'),
-    savepoint: (lease: Lease, name: string) => lease.savepoint(name),
-    rollbackToSavepoint: (lease: Lease, name: string) => lease.rollbackTo(name),
-    releaseSavepoint: (lease: Lease, name: string) => lease.releaseSavepoint(name),
-    releaseConnection: (lease: Lease) => lease.release(),
+    acquireConnection: async () => new KyselyConnection(engine, explicit, actor),
+    beginTransaction: (connection: KyselyConnection, settings: TransactionSettings) =>
+      connection.begin(settings),
+    commitTransaction: (connection: KyselyConnection) => connection.end('commit'),
+    rollbackTransaction: (connection: KyselyConnection) => connection.end('rollback'),
+    savepoint: (connection: KyselyConnection, name: string) => connection.savepoint(name),
+    rollbackToSavepoint: (connection: KyselyConnection, name: string) => connection.rollbackTo(name),
+    releaseSavepoint: (connection: KyselyConnection, name: string) => connection.releaseSavepoint(name),
+    releaseConnection: (connection: KyselyConnection) => connection.release(),
     destroy: () => engine.close(),
   }
   return {

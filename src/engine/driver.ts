@@ -10,11 +10,11 @@ export interface Statement {
   /** The table that its errors name. */
   readonly table?: Table
   /** The result may hold integers past 2^53. */
-  readonly wide?: boolean
+  readonly needsBigInt?: boolean
   /** It returns one row at most. */
   readonly single?: boolean
   /** Its best plan depends on its parameters, so the server must not settle on one. */
-  readonly varies?: boolean
+  readonly replan?: boolean
   /** Its plan depends on no more than the values of these. */
   readonly comparisons?: readonly Comparison[]
 }
@@ -27,7 +27,7 @@ export interface Comparison {
 }
 
 /** The result of a statement whose shape only the database knows. */
-export interface Outcome {
+export interface StatementResult {
   readonly rows: readonly RawRow[]
   readonly names: readonly string[]
   /** What the database says that the result column at a position holds. */
@@ -48,20 +48,25 @@ export interface Change {
 }
 
 /** Starts the call's transaction. A writer calls it first, unless one statement does the whole write. */
-export type Protect = () => Eventually<void>
+export type EnsureTransaction = () => Eventually<void>
 
 /** Bulk writes. Each returns the rows as the database then holds them, in any order. Updates raise the version. */
 export interface Writer {
   /** The rows come back in input order. Either all of them give an auto-numbered column, or none. */
-  insert(table: Table, rows: readonly Values[], protect: Protect): Promise<Entity[]>
+  insert(table: Table, rows: readonly Values[], ensureTransaction: EnsureTransaction): Promise<Entity[]>
   /** Each row holds its key and at least one thing to write. */
-  update(table: Table, rows: readonly Values[], protect: Protect): Promise<Entity[]>
-  change(table: Table, keys: readonly KeyValue[], change: Change, protect: Protect): Promise<Entity[]>
-  delete(table: Table, keys: readonly KeyValue[], protect: Protect): Promise<Entity[]>
+  update(table: Table, rows: readonly Values[], ensureTransaction: EnsureTransaction): Promise<Entity[]>
+  change(
+    table: Table,
+    keys: readonly KeyValue[],
+    change: Change,
+    ensureTransaction: EnsureTransaction,
+  ): Promise<Entity[]>
+  delete(table: Table, keys: readonly KeyValue[], ensureTransaction: EnsureTransaction): Promise<Entity[]>
   /** Presents rows that are not stored as a subquery: the table's columns, then each row's position. */
-  unstored(table: Table, rows: readonly Values[], position: Column): Promise<OperationNode>
+  virtualRows(table: Table, rows: readonly Values[], position: Column): Promise<OperationNode>
   /** Moves the sequences of these columns past what the table holds. */
-  advance(table: Pick<Table, 'sql'>, columns: readonly string[]): Promise<void>
+  advanceSequences(table: Pick<Table, 'sql'>, columns: readonly string[]): Promise<void>
 }
 
 export interface BeginOptions {
@@ -82,7 +87,7 @@ export interface Connection {
   ): Eventually<RawRow[]>
   /** Hands over a result of any size row by row. It needs a transaction. */
   scan(statement: Statement, parameters: readonly unknown[], visit: (row: RawRow) => void): Eventually<void>
-  execute(statement: Statement, parameters: readonly unknown[]): Eventually<Outcome>
+  execute(statement: Statement, parameters: readonly unknown[]): Eventually<StatementResult>
   /** Depth 0 is a transaction, and any other a savepoint. */
   begin(depth: number, options: BeginOptions): Eventually<unknown>
   commit(depth: number, table?: Table): Eventually<unknown>
@@ -97,4 +102,9 @@ export interface Driver {
 }
 
 /** Reports one statement after it ran. */
-export type Report = (sql: string, parameters: readonly unknown[], startedAt: number, error?: unknown) => void
+export type StatementLogger = (
+  sql: string,
+  parameters: readonly unknown[],
+  startedAt: number,
+  error?: unknown,
+) => void

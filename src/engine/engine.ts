@@ -39,11 +39,11 @@ export class Engine {
   }
 
   /** The transaction that a call joins. `bound` is the one whose `tx` it was made through. */
-  current(bound?: Transaction): Transaction | undefined {
+  current(explicit?: Transaction): Transaction | undefined {
     let transaction = ambient.getStore()?.get(this)
-    if (bound && !transaction?.isWithin(bound)) transaction = bound
+    if (explicit && !transaction?.isWithin(explicit)) transaction = explicit
     for (; transaction?.state === 'committed'; transaction = transaction.parent) {
-      if (transaction !== bound) continue
+      if (transaction !== explicit) continue
       transaction.assertUsable()
       throw new InvalidArgumentError(
         'The call was made through a transaction that has committed. Await it inside, or make it through the store.',
@@ -59,9 +59,9 @@ export class Engine {
   }
 
   /** Runs one statement. */
-  use<T>(bound: Transaction | undefined, work: (connection: Connection) => Eventually<T>): Eventually<T> {
-    const transaction = this.current(bound)
-    if (transaction) return this.#inTurn(bound, transaction, work)
+  use<T>(explicit: Transaction | undefined, work: (connection: Connection) => Eventually<T>): Eventually<T> {
+    const transaction = this.current(explicit)
+    if (transaction) return this.#inTurn(explicit, transaction, work)
     const connection = this.acquire()
     return connection instanceof Promise
       ? connection.then((connection) => this.#alone(connection, work))
@@ -87,27 +87,27 @@ export class Engine {
   }
 
   async #inTurn<T>(
-    bound: Transaction | undefined,
+    explicit: Transaction | undefined,
     transaction: Transaction,
     work: (connection: Connection) => Eventually<T>,
   ): Promise<T> {
-    const waiting = transaction.turn.lock()
+    const waiting = transaction.mutex.lock()
     if (waiting) await waiting
     try {
       if (transaction.state !== 'committed') return await transaction.use(work)
     } finally {
-      transaction.turn.unlock()
+      transaction.mutex.unlock()
     }
-    return this.use(bound, work)
+    return this.use(explicit, work)
   }
 
   /** Opens a transaction, or a savepoint within the current one. The caller must end it. */
-  async open(bound: Transaction | undefined, settings: TransactionSettings): Promise<Transaction> {
-    for (let parent; (parent = this.current(bound)); parent.turn.unlock()) {
-      const { turn } = parent
-      const waiting = turn.lock()
+  async open(explicit: Transaction | undefined, settings: TransactionSettings): Promise<Transaction> {
+    for (let parent; (parent = this.current(explicit)); parent.mutex.unlock()) {
+      const { mutex } = parent
+      const waiting = mutex.lock()
       if (waiting) await waiting
-      if (parent.state === 'open') return new Transaction(parent, settings, () => turn.unlock())
+      if (parent.state === 'open') return new Transaction(parent, settings, () => mutex.unlock())
     }
     const connection = await this.acquire()
     return new Transaction(connection, settings, (unsure) => this.release(connection, unsure))
@@ -115,11 +115,11 @@ export class Engine {
 
   /** Runs work in a transaction of its own, which the work has to `begin` unless it is one statement. */
   async transact<T>(
-    bound: Transaction | undefined,
+    explicit: Transaction | undefined,
     settings: TransactionSettings,
     work: (transaction: Transaction) => Eventually<T>,
   ): Promise<T> {
-    const transaction = await this.open(bound, settings)
+    const transaction = await this.open(explicit, settings)
     let result: T
     try {
       result = await work(transaction)

@@ -28,7 +28,7 @@ export async function executeQuery<R>(
   const [source] = names.sources.values()
   const table = source?.table
 
-  const outcome = await connection.execute({ sql, table, wide: true, varies: true }, parameters)
+  const outcome = await connection.execute({ sql, table, needsBigInt: true, replan: true }, parameters)
 
   if (InsertQueryNode.is(query) && query.columns && query.into && !query.explain) {
     const given = query.columns.map(
@@ -39,7 +39,7 @@ export async function executeQuery<R>(
     const into = table ?? {
       sql: [schema, identifier].flatMap((part) => (part ? quote(part.name) : [])).join('.'),
     }
-    if (numbered.length > 0) await connection.writer.advance(into, numbered)
+    if (numbered.length > 0) await connection.writer.advanceSequences(into, numbered)
   }
 
   const { rows, affected: numAffectedRows, insertId } = outcome

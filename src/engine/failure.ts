@@ -51,7 +51,7 @@ export const doomsTransaction = (error: unknown): boolean =>
   error instanceof errors.StoreError && error.doomsTransaction
 
 /** Gives both engines' errors the same class and wording. */
-export function failure(diagnosis: Diagnosis, cause: unknown, table?: Table): errors.StoreError {
+export function databaseError(diagnosis: Diagnosis, cause: unknown, table?: Table): errors.StoreError {
   const { detail, tableName, columnNames, constraint } = diagnosis
   const own = tableName === undefined || tableName === table?.name ? table : undefined
   // The database may name a partition, whose columns are its table's.

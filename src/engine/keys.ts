@@ -1,6 +1,6 @@
 import type { Column } from '../schema/model.js'
 import type { Canonical, Entity, KeyValue } from '../schema/values.js'
-import { comparing } from './values/canonical.js'
+import { comparisonEncoder } from './values/canonical.js'
 
 /** The key that these columns form in a row that was read. */
 export function keyOfEntity(columns: readonly Column[], row: Entity): KeyValue {
@@ -13,7 +13,7 @@ function partOf(column: Column, row: Entity): Canonical {
   if (value === null || (typeof value !== 'object' && column.kind !== 'decimal' && column.kind !== 'json')) {
     return value as Canonical
   }
-  return comparing(column)(value)
+  return comparisonEncoder(column)(value)
 }
 
 /** Equal keys have the same identity in a Map or Set. */

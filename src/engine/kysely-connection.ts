@@ -14,9 +14,9 @@ const { nextTick } = process
  * What Kysely takes for a connection. Inside a store's transaction it joins that; otherwise it holds a real
  * connection from its first statement until Kysely lets it go.
  */
-export class Lease implements DatabaseConnection {
+export class KyselyConnection implements DatabaseConnection {
   readonly #engine: Engine
-  readonly #bound?: Transaction
+  readonly #explicit?: Transaction
   readonly #actor?: string
   #connection?: Connection
   #unsure = false
@@ -27,10 +27,10 @@ export class Lease implements DatabaseConnection {
   /** Kysely's transaction, then its savepoints. */
   readonly #stack: { readonly name?: string; readonly transaction: Transaction }[] = []
 
-  constructor(engine: Engine, bound?: Transaction, actor?: string) {
+  constructor(engine: Engine, explicit?: Transaction, actor?: string) {
     this.#actor = actor
     this.#engine = engine
-    this.#bound = bound
+    this.#explicit = explicit
   }
 
   get transaction(): Transaction | undefined {
@@ -47,7 +47,7 @@ export class Lease implements DatabaseConnection {
     return (
       this.transaction ??
       this.#connection ??
-      this.#engine.current(this.#bound) ??
+      this.#engine.current(this.#explicit) ??
       (this.#connection = await this.#engine.acquire())
     )
   }
@@ -69,7 +69,7 @@ export class Lease implements DatabaseConnection {
     const engine = this.#engine
     const place = await this.#place()
     const work = (connection: Connection): Promise<QueryResult<R>> => executeQuery(engine, connection, query)
-    return place instanceof Transaction ? engine.use(this.transaction ?? this.#bound, work) : work(place)
+    return place instanceof Transaction ? engine.use(this.transaction ?? this.#explicit, work) : work(place)
   }
 
   /** Reads the result whole, so that no connection is held while the caller loops and makes other calls. */
@@ -87,13 +87,13 @@ export class Lease implements DatabaseConnection {
 
   async #begin(given: Transaction['settings'], name?: string): Promise<void> {
     const settings = { ...given, actor: this.#actor }
-    const bound = this.transaction ?? this.#bound
-    if (given.isolation) checkIsolation(given.isolation, this.#engine.current(bound))
+    const explicit = this.transaction ?? this.#explicit
+    if (given.isolation) checkIsolation(given.isolation, this.#engine.current(explicit))
     if (!this.transaction) this.#forTransaction = !this.#connection
     const place = await this.#place()
     const transaction =
       place instanceof Transaction
-        ? await this.#engine.open(bound, settings)
+        ? await this.#engine.open(explicit, settings)
         : new Transaction(place, settings, (unsure) => (this.#unsure ||= unsure))
     try {
       await transaction.begin()

@@ -2,7 +2,7 @@ import { CompiledQuery, Log, type LogConfig } from 'kysely'
 import { InvalidArgumentError } from '../errors.js'
 import { Model } from '../schema/model.js'
 import type { Schema } from '../schema/schema.js'
-import type { Report } from './driver.js'
+import type { StatementLogger } from './driver.js'
 import { Engine, type Platform } from './engine.js'
 import type { PostgresPool } from './postgres/pg.js'
 import { postgresPlatform } from './postgres/platform.js'
@@ -81,7 +81,7 @@ function platformFor(model: Model, options: EngineOptions): Platform {
     : postgresPlatform({ ...postgres, source: location.url, label: location.label })
 }
 
-function reporter(config: LogConfig | undefined): Report | undefined {
+function reporter(config: LogConfig | undefined): StatementLogger | undefined {
   if (config === undefined) return undefined
   if (typeof config !== 'function' && !Array.isArray(config)) {
     throw new InvalidArgumentError("`log` takes a function, or levels such as ['query', 'error'].")

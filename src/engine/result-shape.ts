@@ -9,7 +9,7 @@ export interface ResultShape {
   readonly columns: readonly Column[]
   /** The select list, qualified by the table's alias. */
   readonly sql: string
-  readonly wide: boolean
+  readonly needsBigInt: boolean
   readonly toEntity: RowMapper
 }
 
@@ -26,7 +26,7 @@ function build(syntax: Syntax, table: Table, columns: readonly Column[]): Result
   return {
     columns,
     sql: columns.map((column) => `${table.alias}.${column.sql}`).join(', '),
-    wide: columns.some((column) => syntax.isWide(column)),
+    needsBigInt: columns.some((column) => syntax.needsBigInt(column)),
     toEntity: rowMapper(
       columns.map(({ field }) => field),
       columns.map((column) => syntax.decoder(column)),

@@ -7,7 +7,7 @@ const LIFETIME = 10_000
 /** A query that runs a few times is not worth asking about. */
 const RUNS_BEFORE_ASKING = 3
 
-export interface Spread {
+export interface Distribution {
   /** Whether a value that is not among the exceptions is usual. */
   readonly restIsUsual: boolean
   readonly exceptions: ReadonlySet<string>
@@ -17,12 +17,12 @@ export interface Spread {
  * By the column's name. One that no index names has none, as it leaves the planner little choice. There are none at
  * all for a view, or a table with partitions or a partial index: any value may decide its plan.
  */
-export type Spreads = ReadonlyMap<string, Spread> | undefined
+export type Distributions = ReadonlyMap<string, Distribution> | undefined
 
 interface Known {
   runs: number
   until: number
-  spreads: Spreads
+  distributions: Distributions
 }
 
 /**
@@ -34,7 +34,7 @@ export class Statistics {
 
   #of(table: Table): Known {
     let known = this.#tables.get(table)
-    if (!known) this.#tables.set(table, (known = { runs: 0, until: 0, spreads: undefined }))
+    if (!known) this.#tables.set(table, (known = { runs: 0, until: 0, distributions: undefined }))
     return known
   }
 
@@ -42,22 +42,22 @@ export class Statistics {
   isDue(table: Table): boolean {
     const known = this.#of(table)
     if (performance.now() < known.until) return false
-    known.spreads = undefined
+    known.distributions = undefined
     if (++known.runs <= RUNS_BEFORE_ASKING) return false
     known.runs = 0
     known.until = performance.now() + LIFETIME
     return true
   }
 
-  learn(table: Table, spreads: Spreads): void {
-    this.#of(table).spreads = spreads
+  learn(table: Table, distributions: Distributions): void {
+    this.#of(table).distributions = distributions
   }
 
   suitsOnePlan({ table, comparisons }: Statement, values: readonly unknown[]): boolean {
-    const { spreads } = this.#of(table!)
+    const { distributions } = this.#of(table!)
     return (
-      spreads !== undefined &&
-      comparisons!.every((it, i) => isUsual(it, spreads.get(it.column.name), values[i]))
+      distributions !== undefined &&
+      comparisons!.every((it, i) => isUsual(it, distributions.get(it.column.name), values[i]))
     )
   }
 
@@ -68,14 +68,14 @@ export class Statistics {
 
 function isUsual(
   { column, equality, leadsOrder }: Comparison,
-  spread: Spread | undefined,
+  distribution: Distribution | undefined,
   value: unknown,
 ): boolean {
-  if (!spread) return true
+  if (!distribution) return true
   // With a limit, the index of the order is right for a range of any width.
   if (!equality) return leadsOrder
-  if (spread.exceptions.size === 0) return spread.restIsUsual
+  if (distribution.exceptions.size === 0) return distribution.restIsUsual
   // The database spells values of other kinds in its own way, so they cannot be looked up.
   const comparable = column.kind === 'integer' || column.kind === 'bigint' || column.kind === 'text'
-  return comparable && spread.exceptions.has(String(value)) !== spread.restIsUsual
+  return comparable && distribution.exceptions.has(String(value)) !== distribution.restIsUsual
 }

@@ -18,7 +18,7 @@ export interface TransactionSettings extends BeginOptions {
  */
 export class Transaction {
   /** Calls and nested transactions take this, so they run one at a time. */
-  readonly turn = new Mutex()
+  readonly mutex = new Mutex()
   readonly parent?: Transaction
   readonly settings: TransactionSettings
   state: 'open' | 'committed' | 'rolled back' = 'open'
@@ -116,7 +116,7 @@ export class Transaction {
 
   /** Waits for the calls already made, then commits. On failure it has rolled back. */
   async commit(): Promise<void> {
-    const waiting = this.turn.lock()
+    const waiting = this.mutex.lock()
     if (waiting) await waiting
     try {
       const committing = this.use(
@@ -129,7 +129,7 @@ export class Transaction {
       await this.rollback(error)
       throw error
     } finally {
-      this.turn.unlock()
+      this.mutex.unlock()
     }
   }
 

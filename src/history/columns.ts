@@ -1,7 +1,7 @@
 import { entriesOf, OPERATION, REVISION, sameKey, sqlOf, type Period } from '../schema/history-format.js'
 import { quote } from '../schema/model.js'
 import type { Described, RecordedColumn } from './recorder.js'
-import type { Keeper } from './session.js'
+import type { HistorySession } from './session.js'
 
 /** The newest entry of each row. */
 export function latestSql(table: Pick<Described, 'name' | 'schema' | 'key'>): string {
@@ -15,7 +15,7 @@ export function latestSql(table: Pick<Described, 'name' | 'schema' | 'key'>): st
  * No value is dropped: a column that the table lost stays, under a name that no later column can have.
  */
 export async function followColumns(
-  keeper: Keeper,
+  keeper: HistorySession,
   table: Described,
   recorded: Period,
   renaming: boolean,
@@ -64,7 +64,7 @@ export async function followColumns(
 }
 
 /** Old values that the new type cannot hold stay in the retired column alone. */
-async function attempt({ ask }: Keeper, sql: string): Promise<void> {
+async function attempt({ ask }: HistorySession, sql: string): Promise<void> {
   await ask('savepoint kysely_store_convert')
   await ask(sql).catch(() => ask('rollback to kysely_store_convert'))
   await ask('release kysely_store_convert')
@@ -75,7 +75,7 @@ async function attempt({ ask }: Keeper, sql: string): Promise<void> {
  * NULLs alone prove nothing, unless a column is known to have been renamed.
  */
 async function findRenames(
-  { ask }: Keeper,
+  { ask }: HistorySession,
   table: Described,
   recorded: Period,
   renaming: boolean,

@@ -21,9 +21,9 @@ import { quote } from '../schema/model.js'
 import { checksum } from '../util/checksum.js'
 import { followColumns, latestSql } from './columns.js'
 import type { Described } from './recorder.js'
-import type { Keeper } from './session.js'
+import type { HistorySession } from './session.js'
 
-export async function setUp({ ask, recorder }: Keeper): Promise<void> {
+export async function setUp({ ask, recorder }: HistorySession): Promise<void> {
   await ask(
     `create table if not exists ${PERIODS} (table_schema text not null, table_name text not null, since bigint not null, ` +
       'until bigint, column_names text not null, key_names text not null, format integer not null, ' +
@@ -33,7 +33,7 @@ export async function setUp({ ask, recorder }: Keeper): Promise<void> {
 }
 
 /** Starts to record a table, or brings its triggers and entries in step with it. `renaming` says that a column was just renamed. */
-export async function enable(keeper: Keeper, given: TableName, renaming = false): Promise<void> {
+export async function enable(keeper: HistorySession, given: TableName, renaming = false): Promise<void> {
   const { ask, recorder } = keeper
   const table = await recorder.describe(ask, given)
   const refuse = (problem: string): never => {
@@ -68,7 +68,7 @@ export async function enable(keeper: Keeper, given: TableName, renaming = false)
   await catchUp(keeper, table, known ? last : undefined)
 }
 
-export async function createEntries({ ask, recorder }: Keeper, table: Described): Promise<void> {
+export async function createEntries({ ask, recorder }: HistorySession, table: Described): Promise<void> {
   const entries = sqlOf(entriesOf(table))
   const columns = table.columns.map(({ name, type }) => `${quote(name)} ${type}`)
   await ask(
@@ -81,7 +81,11 @@ export async function createEntries({ ask, recorder }: Keeper, table: Described)
 }
 
 /** Gives an entry to each row that is not as its latest entry says, and opens a period if none is open. */
-async function catchUp({ ask, recorder, syntax }: Keeper, table: Described, last?: Period): Promise<void> {
+async function catchUp(
+  { ask, recorder, syntax }: HistorySession,
+  table: Described,
+  last?: Period,
+): Promise<void> {
   const { key } = table
   const [target, entries] = [sqlOf(table), sqlOf(entriesOf(table))]
   const columns = table.columns.map(({ name }) => name)
@@ -121,7 +125,7 @@ async function catchUp({ ask, recorder, syntax }: Keeper, table: Described, last
 }
 
 /** A table's periods. It may have been dropped since, but must have had history. */
-export async function periodsOf(keeper: Keeper, given: TableName): Promise<Period[]> {
+export async function periodsOf(keeper: HistorySession, given: TableName): Promise<Period[]> {
   const table = (await keeper.recorder.describe(keeper.ask, given)) ?? given
   const periods = (await readPeriods(keeper)).filter((period) => isSameTable(period, table))
   if (periods.length > 0) return periods
@@ -134,7 +138,7 @@ export async function periodsOf(keeper: Keeper, given: TableName): Promise<Perio
 }
 
 /** Stops recording, and keeps what was recorded. */
-export async function disable(keeper: Keeper, given: TableName): Promise<void> {
+export async function disable(keeper: HistorySession, given: TableName): Promise<void> {
   const { ask, recorder } = keeper
   const last = (await periodsOf(keeper, given)).at(-1)!
   await recorder.detach(ask, last)
@@ -145,7 +149,7 @@ export async function disable(keeper: Keeper, given: TableName): Promise<void> {
 }
 
 /** The recorded tables whose triggers are missing or were made for other columns. */
-export async function staleHistories(keeper: Keeper): Promise<Period[]> {
+export async function staleHistories(keeper: HistorySession): Promise<Period[]> {
   const { ask, recorder } = keeper
   const stale: Period[] = []
   for (const period of (await readPeriods(keeper)).filter(({ until }) => until === null)) {

@@ -13,16 +13,16 @@ import {
   type TableName,
 } from '../schema/history-format.js'
 import { quote } from '../schema/model.js'
-import { sortOf } from '../util/describe-type.js'
+import { describeType } from '../util/describe-type.js'
 import { isRecord } from '../util/options.js'
 import { periodsOf } from './enable.js'
 import type { RecordedColumn } from './recorder.js'
-import type { Keeper } from './session.js'
+import type { HistorySession } from './session.js'
 
 const KEYS_PER_STATEMENT = 200
 
 /** Removes the entries that no moment from `before` on needs, and returns their number. */
-export async function prune(keeper: Keeper, given: TableName, before: Date): Promise<number> {
+export async function prune(keeper: HistorySession, given: TableName, before: Date): Promise<number> {
   const { ask, syntax } = keeper
   const table = (await periodsOf(keeper, given)).at(-1)!
   const entries = sqlOf(entriesOf(table))
@@ -60,7 +60,7 @@ export async function prune(keeper: Keeper, given: TableName, before: Date): Pro
 
 /** Removes every entry of some rows, and returns their number. */
 export async function erase(
-  keeper: Keeper,
+  keeper: HistorySession,
   db: Kysely<unknown>,
   given: TableName,
   keys: readonly unknown[],
@@ -111,7 +111,7 @@ function partOf(
   if (value !== undefined && value !== null && typeof value !== 'symbol' && !Array.isArray(value))
     return value
   throw new InvalidArgumentError(
-    `eraseHistory on ${sqlOf(table)} was given ${sortOf(item)} as a key. ` +
+    `eraseHistory on ${sqlOf(table)} was given ${describeType(item)} as a key. ` +
       `It takes ${key.length === 1 ? 'values, or ' : ''}objects with ${key.map((it) => it.name).join(' and ')}.`,
     { table: table.name },
   )

@@ -5,7 +5,7 @@ import type { TableName } from '../schema/history-format.js'
 import { checkOptions } from '../util/options.js'
 import { disable, enable } from './enable.js'
 import { erase, prune } from './forget.js'
-import { keeping } from './session.js'
+import { withHistorySession } from './session.js'
 
 /**
  * Records every change to a table from now on, by triggers, so also those of cascades and other programs. Rows
@@ -18,7 +18,7 @@ import { keeping } from './session.js'
  */
 export async function enableHistory<DB>(db: Kysely<DB>, table: string): Promise<void> {
   const name = nameOf('enableHistory', db, table)
-  await keeping(db as Kysely<unknown>, (keeper) => enable(keeper, name))
+  await withHistorySession(db as Kysely<unknown>, (keeper) => enable(keeper, name))
 }
 
 /**
@@ -29,7 +29,7 @@ export async function enableHistory<DB>(db: Kysely<DB>, table: string): Promise<
  */
 export async function disableHistory<DB>(db: Kysely<DB>, table: string): Promise<void> {
   const name = nameOf('disableHistory', db, table)
-  await keeping(db as Kysely<unknown>, (keeper) => disable(keeper, name))
+  await withHistorySession(db as Kysely<unknown>, (keeper) => disable(keeper, name))
 }
 
 /**
@@ -50,7 +50,7 @@ export async function pruneHistory<DB>(
   if (!(before instanceof Date) || formatTimestamp(before) === undefined) {
     throw new InvalidArgumentError('pruneHistory takes a valid Date as `before`.', { table })
   }
-  return keeping(db as Kysely<unknown>, (keeper) => prune(keeper, name, before))
+  return withHistorySession(db as Kysely<unknown>, (keeper) => prune(keeper, name, before))
 }
 
 /**
@@ -63,7 +63,7 @@ export async function pruneHistory<DB>(
  */
 export async function eraseHistory<DB>(db: Kysely<DB>, table: string, keys: unknown): Promise<number> {
   const name = nameOf('eraseHistory', db, table)
-  return keeping(db as Kysely<unknown>, (keeper, trx) =>
+  return withHistorySession(db as Kysely<unknown>, (keeper, trx) =>
     erase(keeper, trx, name, Array.isArray(keys) ? keys : [keys]),
   )
 }

@@ -3,7 +3,7 @@ import { readPeriods } from '../engine/history-periods.js'
 import { entriesOf, literal, PERIODS, periodsOfSql, sqlOf, type Period } from '../schema/history-format.js'
 import { quote } from '../schema/model.js'
 import { disable, enable, staleHistories } from './enable.js'
-import { keeperOf, keeping, type Execute, type Keeper } from './session.js'
+import { historySessionThrough, withHistorySession, type Execute, type HistorySession } from './session.js'
 
 const NAME = String.raw`(?:"(?:[^"]|"")+"|[\p{L}\p{N}_$]+)`
 const ALTERS = new RegExp(
@@ -35,7 +35,7 @@ export function followingAlters(dialect: Dialect): Dialect {
         const connection = await driver.acquireConnection(...given)
         const execute = connection.executeQuery.bind(connection)
         connection.executeQuery = <R>(query: CompiledQuery) =>
-          follow(keeperOf(adapter, execute), query, execute, renamed) as Promise<QueryResult<R>>
+          follow(historySessionThrough(adapter, execute), query, execute, renamed) as Promise<QueryResult<R>>
         return connection
       },
     }),
@@ -43,7 +43,7 @@ export function followingAlters(dialect: Dialect): Dialect {
 }
 
 async function follow(
-  keeper: Keeper,
+  keeper: HistorySession,
   query: CompiledQuery,
   execute: Execute,
   renamed: Renamed,
@@ -81,7 +81,7 @@ async function follow(
   return result
 }
 
-async function followRename(keeper: Keeper, period: Period, name: string): Promise<void> {
+async function followRename(keeper: HistorySession, period: Period, name: string): Promise<void> {
   const table = await keeper.recorder.describe(keeper.ask, { name, schema: period.schema })
   if (!table) return
   await keeper.ask(`alter table ${sqlOf(entriesOf(period))} rename to ${quote(entriesOf(table).name)}`)
@@ -91,7 +91,7 @@ async function followRename(keeper: Keeper, period: Period, name: string): Promi
 
 /** After a migration: a table that was rebuilt gets its triggers again, and one that was dropped keeps its entries. */
 export function settleHistory(db: Kysely<unknown>): Promise<void> {
-  return keeping(db, async (keeper) => {
+  return withHistorySession(db, async (keeper) => {
     for (const period of await staleHistories(keeper)) {
       await ((await keeper.recorder.describe(keeper.ask, period)) ? enable : disable)(keeper, period)
     }

@@ -7,7 +7,7 @@ import type { Ask, Recorder } from './recorder.js'
 import { sqliteRecorder } from './sqlite/triggers.js'
 
 /** A connection in a transaction, for looking after history. It may be of any Kysely dialect for the two engines. */
-export interface Keeper {
+export interface HistorySession {
   readonly ask: Ask
   readonly recorder: Recorder
   readonly syntax: Syntax
@@ -16,27 +16,27 @@ export interface Keeper {
 export type Execute = (query: CompiledQuery) => Promise<QueryResult<unknown>>
 
 /** The one place that picks the engine's recorder. */
-export function historySessionOf(adapter: object, ask: Ask): Keeper {
+export function historySessionOf(adapter: object, ask: Ask): HistorySession {
   return adapter instanceof PostgresAdapter
     ? { ask, recorder: postgresRecorder, syntax: postgresSyntax }
     : { ask, recorder: sqliteRecorder, syntax: sqliteSyntax }
 }
 
-export function keeperOf(adapter: object, execute: Execute): Keeper {
+export function historySessionThrough(adapter: object, execute: Execute): HistorySession {
   return historySessionOf(adapter, async (sql) =>
     (await execute(CompiledQuery.raw(sql))).rows.map((row) => Object.values(row as object)),
   )
 }
 
 /** Runs work in the transaction that `db` is, or else in a new one. */
-export function keeping<T>(
+export function withHistorySession<T>(
   db: Kysely<unknown>,
-  work: (keeper: Keeper, db: Kysely<unknown>) => Promise<T>,
+  work: (keeper: HistorySession, db: Kysely<unknown>) => Promise<T>,
 ): Promise<T> {
   const run = (trx: Kysely<unknown>): Promise<T> => {
     const plain = trx.withoutPlugins()
     return work(
-      keeperOf(plain.getExecutor().adapter, (query) => plain.executeQuery(query)),
+      historySessionThrough(plain.getExecutor().adapter, (query) => plain.executeQuery(query)),
       plain,
     )
   }

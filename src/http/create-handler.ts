@@ -2,7 +2,7 @@ import { InvalidArgumentError } from '../errors.js'
 import { contextOf } from '../store/store.js'
 import type { Awaitable, Opaque } from '../store/types/inference.js'
 import type { Repository } from '../store/types/repository.js'
-import { sortOf } from '../util/describe-type.js'
+import { describeType } from '../util/describe-type.js'
 import { checkOptions, checkWholeNumber } from '../util/options.js'
 import { readJson } from './body.js'
 import { LIMITS } from './limits.js'
@@ -86,7 +86,7 @@ function resolver(listings: ReadonlyMap<string, Listing>): (store: unknown) => M
     const context = contextOf(store)
     if (!context) {
       throw new InvalidArgumentError(
-        `createHandler got ${sortOf(store)} that is no store. It takes what createStore, scope, with or extend ` +
+        `createHandler got ${describeType(store)} that is no store. It takes what createStore, scope, with or extend ` +
           'returns, or a function from the request to one of these.',
       )
     }

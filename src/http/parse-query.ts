@@ -3,7 +3,7 @@ import { InvalidArgumentError } from '../errors.js'
 import { columnsOf, Model } from '../schema/model.js'
 import type { Schema } from '../schema/schema.js'
 import type { Opaque } from '../store/types/inference.js'
-import { sortOf } from '../util/describe-type.js'
+import { describeType } from '../util/describe-type.js'
 import { memo } from '../util/memo.js'
 import { checkOptions, isRecord } from '../util/options.js'
 import type { ParseQueryOptions } from './options.js'
@@ -35,7 +35,9 @@ export function parseQuery(schema: Schema, id: string, text: string, options: { 
     throw new InvalidArgumentError('parseQuery takes the `schema` of the generated file first.')
   const table = modelOf(schema).table(id)
   if (typeof text !== 'string')
-    throw new InvalidArgumentError(`parseQuery was given ${sortOf(text)} as its text. It takes a string.`)
+    throw new InvalidArgumentError(
+      `parseQuery was given ${describeType(text)} as its text. It takes a string.`,
+    )
   checkOptions('parseQuery', options, ['columns'])
   const columns = new Map(columnsOf(table, namesIn('`columns`', options.columns)).map((it) => [it.field, it]))
   try {

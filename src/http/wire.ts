@@ -1,4 +1,4 @@
-import { comparing } from '../engine/values/canonical.js'
+import { comparisonEncoder } from '../engine/values/canonical.js'
 import { microsOf, parseTimestamp } from '../engine/values/timestamp.js'
 import { InvalidValueError } from '../errors.js'
 import type { Column } from '../schema/model.js'
@@ -99,7 +99,7 @@ export function fromJson(column: Column, value: unknown): unknown {
 /** Hooks are typed, so they must not meet a value of another kind. Lengths are left to them and the store. */
 function fitting(column: Column, value: unknown): unknown {
   try {
-    if (value !== undefined) comparing(column)(value)
+    if (value !== undefined) comparisonEncoder(column)(value)
     return value
   } catch (error) {
     if (error instanceof InvalidValueError) return undefined

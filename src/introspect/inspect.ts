@@ -1,6 +1,6 @@
 import type { Connection } from '../engine/driver.js'
 import { openEngine } from '../engine/open.js'
-import { comparing } from '../engine/values/canonical.js'
+import { comparisonEncoder } from '../engine/values/canonical.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, type Column, type Table } from '../schema/model.js'
 import { readCatalogue } from './catalogue.js'
@@ -37,11 +37,11 @@ export async function inspect<T>(
   const catalogue = await readAll(url, typed ? schemas : [])
 
   const misfits = async (connection: Connection, table: Table, column: Column): Promise<Misfits> => {
-    const [decode, canonical] = [syntax.decoder(column), comparing(column)]
+    const [decode, canonical] = [syntax.decoder(column), comparisonEncoder(column)]
     const spelled = !typed && column.kind === 'timestamp' && column.stored !== 'mixed'
     const sql = `select ${quote(column.name)} from ${table.sql} where ${quote(column.name)} is not null`
     let [unreadable, misspelled] = [0, 0]
-    await connection.scan({ sql, table, wide: true }, [], ([stored]) => {
+    await connection.scan({ sql, table, needsBigInt: true }, [], ([stored]) => {
       if (spelled && isInOtherUnit(column, stored)) return void misspelled++
       try {
         const value = decode(stored)

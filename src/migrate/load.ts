@@ -4,11 +4,11 @@ import type { Kysely } from 'kysely'
 import { InvalidArgumentError } from '../errors.js'
 import { importFile } from '../util/import-file.js'
 
-export type Step = (db: Kysely<unknown>) => Promise<void>
+export type MigrationFunction = (db: Kysely<unknown>) => Promise<void>
 
 export interface MigrationFile {
-  readonly up: Step
-  readonly down?: Step
+  readonly up: MigrationFunction
+  readonly down?: MigrationFunction
 }
 
 const SCRIPT = /^([^.].*?)(?<!\.d)\.[cm]?[jt]s$/

@@ -4,7 +4,7 @@ import { openEngine } from '../engine/open.js'
 import { parseUrl } from '../engine/url.js'
 import { InvalidArgumentError, StoreError } from '../errors.js'
 import { settleHistory } from '../history/migration.js'
-import { loadMigrations, type Step } from './load.js'
+import { loadMigrations, type MigrationFunction } from './load.js'
 import { migratePostgres } from './postgres/session.js'
 import type { Session } from './session.js'
 import { migrateSqlite } from './sqlite/session.js'
@@ -64,7 +64,7 @@ async function missingDown(): Promise<void> {
   throw new InvalidArgumentError('It exports no `down`. Write one, or undo it in a new migration.')
 }
 
-function settling(step: Step): Step {
+function settling(step: MigrationFunction): MigrationFunction {
   return async (db) => {
     await step(db)
     await settleHistory(db)
@@ -72,7 +72,7 @@ function settling(step: Step): Step {
 }
 
 /** Says in an error which migration raised it, and keeps its class and stack. */
-function naming(name: string, step: Step): Step {
+function naming(name: string, step: MigrationFunction): MigrationFunction {
   return async (db) => {
     try {
       await step(db)

@@ -1,5 +1,8 @@
 import type { Kysely } from 'kysely'
-import type { Step } from './load.js'
+import type { MigrationFunction } from './load.js'
 
 /** Runs migrations on `db`, each step through `guard`, which adds what the engine needs around it. */
-export type Session<T> = (db: Kysely<unknown>, guard: (step: Step) => Step) => Promise<T>
+export type Session<T> = (
+  db: Kysely<unknown>,
+  guard: (step: MigrationFunction) => MigrationFunction,
+) => Promise<T>

@@ -32,13 +32,13 @@ function columnOf(table: Table, node: OperationNode): Column | undefined {
  * Most queries only compare the table's own columns with values, order by columns, and have a limit. For those, this
  * gives a text that is the same whenever the SQL is, and adds the values to `values`. For any other it gives nothing.
  */
-export function outlineOf(table: Table, query: SelectQueryNode, values: unknown[]): string | undefined {
+export function cacheKeyOf(table: Table, query: SelectQueryNode, values: unknown[]): string | undefined {
   for (const clause in query) {
     if (!CLAUSES.has(clause) && query[clause as keyof SelectQueryNode] !== undefined) return undefined
   }
   const { where, orderBy, limit, offset } = query
-  let outline = where ? conditionOutline(table, where.where, values) : ''
-  if (outline === undefined) return undefined
+  let cacheKey = where ? conditionKey(table, where.where, values) : ''
+  if (cacheKey === undefined) return undefined
   for (const { orderBy: by, direction, nulls, collation } of orderBy?.items ?? []) {
     const column = columnOf(table, by)
     const words = direction ? (direction as RawNode).sqlFragments : undefined
@@ -48,26 +48,26 @@ export function outlineOf(table: Table, query: SelectQueryNode, values: unknown[
       (direction && (words?.length !== 1 || (words[0] !== 'asc' && words[0] !== 'desc')))
     )
       return undefined
-    outline += `,${column.index}${words ? words[0] : ''}${nulls ?? ''}`
+    cacheKey += `,${column.index}${words ? words[0] : ''}${nulls ?? ''}`
   }
   if (limit) {
     if (!ValueNode.is(limit.limit) || typeof limit.limit.value !== 'number') return undefined
-    outline += `;${limit.limit.value}`
+    cacheKey += `;${limit.limit.value}`
   }
-  if (!offset) return outline
+  if (!offset) return cacheKey
   if (!ValueNode.is(offset.offset)) return undefined
   values.push(offset.offset.value)
-  return `${outline}+`
+  return `${cacheKey}+`
 }
 
-function conditionOutline(table: Table, node: OperationNode, values: unknown[]): string | undefined {
+function conditionKey(table: Table, node: OperationNode, values: unknown[]): string | undefined {
   if (node.kind === 'ParensNode') {
-    const inner = conditionOutline(table, (node as ParensNode).node, values)
+    const inner = conditionKey(table, (node as ParensNode).node, values)
     return inner && `[${inner}]`
   }
   if (node.kind === 'AndNode' || node.kind === 'OrNode') {
-    const left = conditionOutline(table, (node as AndNode).left, values)
-    const right = left && conditionOutline(table, (node as AndNode).right, values)
+    const left = conditionKey(table, (node as AndNode).left, values)
+    const right = left && conditionKey(table, (node as AndNode).right, values)
     return right && `(${left}${node.kind === 'AndNode' ? '&' : '|'}${right})`
   }
   if (node.kind !== 'BinaryOperationNode') return undefined

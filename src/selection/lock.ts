@@ -4,28 +4,28 @@ import { resultShape } from '../engine/result-shape.js'
 import type { Column } from '../schema/model.js'
 import type { Entity } from '../schema/values.js'
 import { inOrderOf } from './pairing.js'
-import { prepare, type Place } from './prepare.js'
+import { prepare, type ExecutionContext } from './prepare.js'
 import { isLimited } from './query.js'
 import { readRows, run } from './run.js'
 import { select } from './select.js'
 import { byKeys, type Selection } from './selection.js'
 
 /** An update keeps its keys, so it need not hold up the creation of rows that point at them. */
-export type Strength = Extract<SelectModifier, 'ForUpdate' | 'ForNoKeyUpdate'>
+export type LockStrength = Extract<SelectModifier, 'ForUpdate' | 'ForNoKeyUpdate'>
 
 /**
  * Locks the selected rows and returns those that still match, in the order of `readRows`. `columns` include the key.
  * The caller has begun a transaction.
  */
 export async function lockRows(
-  place: Place,
+  context: ExecutionContext,
   selection: Selection,
   columns: readonly Column[],
-  strength: Strength,
+  strength: LockStrength,
 ): Promise<Entity[]> {
-  const { model, platform } = place.engine
+  const { model, platform } = context.engine
   const { table, query, match } = selection
-  if (!platform.syntax.locksRows || match?.keys.length === 0) return readRows(place, selection, columns)
+  if (!platform.syntax.locksRows || match?.keys.length === 0) return readRows(context, selection, columns)
 
   // Where the order does not decide which rows are selected, locks are taken by key, against deadlocks.
   const decides = isLimited(query) || query?.distinctOn !== undefined
@@ -38,8 +38,8 @@ export async function lockRows(
     ...select(model, { ...selection, query: locking }, { columns, ordered: true }),
     endModifiers,
   }
-  const { wide, toEntity } = resultShape(platform.syntax, table, columns)
-  let rows = (await run(place, prepare(place, selection, node, wide))).map(toEntity)
+  const { needsBigInt, toEntity } = resultShape(platform.syntax, table, columns)
+  let rows = (await run(context, prepare(context, selection, node, needsBigInt))).map(toEntity)
 
   if (query && rows.length > 0) {
     // A row may have changed while its lock was awaited. Only a new statement sees that in joins and subqueries too.
@@ -48,7 +48,7 @@ export async function lockRows(
       table,
       rows.map((row) => keyOfEntity(table.key, row)),
     )
-    rows = await readRows(place, { ...selection, query: again, match: locked }, columns)
+    rows = await readRows(context, { ...selection, query: again, match: locked }, columns)
   }
   return match?.columns === table.key && !query?.orderBy ? inOrderOf(table.key, match.keys, rows) : rows
 }

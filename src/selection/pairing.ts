@@ -9,7 +9,7 @@ export const looseIdentityOf = (key: KeyValue): string =>
     .replace(/ +(?=\0|$)/g, '')
 
 /** For each key, its row among those that the database found for the keys. */
-export function pair(
+export function rowsByKey(
   columns: readonly Column[],
   keys: readonly KeyValue[],
   rows: readonly Entity[],
@@ -33,7 +33,7 @@ export function inOrderOf(columns: readonly Column[], keys: readonly KeyValue[],
     const { field } = columns[0]
     if (rows.every((row, i) => row[field] === keys[i])) return rows
   }
-  const ordered = new Set(pair(columns, keys, rows))
+  const ordered = new Set(rowsByKey(columns, keys, rows))
   ordered.delete(undefined)
   if (ordered.size < rows.length) for (const row of rows) ordered.add(row)
   return [...ordered] as Entity[]

@@ -7,16 +7,16 @@ import type { ResultShape } from '../engine/result-shape.js'
 import type { Transaction } from '../engine/transaction.js'
 import { Lru } from '../util/lru.js'
 import { memo } from '../util/memo.js'
-import { outlineOf, withSlots } from './cache-key.js'
+import { cacheKeyOf, withSlots } from './cache-key.js'
 import { NO_QUERY } from './query.js'
-import { visibilityOf, type Sight } from './row-filters.js'
+import { visibilityOf, type RowFilters } from './row-filters.js'
 import { select } from './select.js'
 import type { Selection } from './selection.js'
 
 /** Where statements run. `bound` is the transaction that they belong to, wherever they are made. */
-export interface Place {
+export interface ExecutionContext {
   readonly engine: Engine
-  readonly bound?: Transaction
+  readonly transaction?: Transaction
 }
 
 export interface Prepared {
@@ -26,23 +26,23 @@ export interface Prepared {
 }
 
 export function prepare(
-  { engine }: Place,
+  { engine }: ExecutionContext,
   selection: Selection,
   node: OperationNode,
-  wide = false,
+  needsBigInt = false,
 ): Prepared {
-  const { table, sight, query, match } = selection
-  const { sql, parameters } = engine.platform.compiler.compile(visibilityOf(sight), (compiler) =>
+  const { table, filters, query, match } = selection
+  const { sql, parameters } = engine.platform.compiler.compile(visibilityOf(filters), (compiler) =>
     compiler.text(node),
   )
-  const varies =
+  const replan =
     query !== undefined || !isFixed(selection) || (match !== undefined && match.columns !== table.key)
-  return { statement: { sql, table, wide, varies }, parameters }
+  return { statement: { sql, table, needsBigInt, replan: replan }, parameters }
 }
 
 /** What it sees is the same in every call, so its SQL can be kept. A scope is evaluated anew each time. */
-export const isFixed = ({ sight, deleted, unstored }: Selection): boolean =>
-  sight.scopes.size === 0 && !sight.past && !deleted && !unstored
+export const isFixed = ({ filters, deleted, virtualRows }: Selection): boolean =>
+  filters.scopes.size === 0 && !filters.past && !deleted && !virtualRows
 
 interface KeyPlan {
   readonly statement: Statement
@@ -63,28 +63,32 @@ interface Plans {
 
 const NONE = Object.freeze([])
 
-const plansOf = memo<ResultShape, Partial<Record<Sight['deleted'], Plans>>>(() => ({}))
+const plansOf = memo<ResultShape, Partial<Record<RowFilters['deleted'], Plans>>>(() => ({}))
 
-const plansFor = (shape: ResultShape, { deleted }: Sight): Plans =>
+const plansFor = (shape: ResultShape, { deleted }: RowFilters): Plans =>
   (plansOf(shape)[deleted] ??= { queries: new Lru(100) })
 
 /** A read by key alone has the same SQL every time. The selection `isFixed`. */
-export function prepareByKey(place: Place, selection: Selection, shape: ResultShape): Prepared {
+export function prepareByKey(context: ExecutionContext, selection: Selection, shape: ResultShape): Prepared {
   const { keys } = selection.match!
-  const plans = plansFor(shape, selection.sight)
+  const plans = plansFor(shape, selection.filters)
   const { statement, matcher } =
     keys.length === 1
-      ? (plans.one ??= planByKey(place, selection, shape))
-      : (plans.many ??= planByKey(place, selection, shape))
+      ? (plans.one ??= planByKey(context, selection, shape))
+      : (plans.many ??= planByKey(context, selection, shape))
   return { statement, parameters: matcher.parameters(keys) }
 }
 
-function planByKey(place: Place, selection: Selection, { columns, wide }: ResultShape): KeyPlan {
-  const { model, platform } = place.engine
+function planByKey(
+  context: ExecutionContext,
+  selection: Selection,
+  { columns, needsBigInt }: ResultShape,
+): KeyPlan {
+  const { model, platform } = context.engine
   const { table, match } = selection
   const single = match!.keys.length === 1
   const sample = { ...selection, match: { columns: table.key, keys: single ? match!.keys : [] } }
-  const { statement } = prepare(place, sample, select(model, sample, { columns }), wide)
+  const { statement } = prepare(context, sample, select(model, sample, { columns }), needsBigInt)
   const matcher = single ? platform.syntax.matchOne(table.key) : platform.syntax.matchMany(table.key, table)
   return { statement: { ...statement, single }, matcher }
 }
@@ -98,8 +102,8 @@ export interface Compared extends Comparison {
  * Prepares what `build` makes of a selection, and compiles a query with an outline only once. `purpose` tells apart
  * the statements that are built for the same shape. `build` gets the values of `more`, or slots in their places.
  */
-export function prepareKept(
-  place: Place,
+export function compileCached(
+  context: ExecutionContext,
   selection: Selection,
   shape: ResultShape,
   purpose: string,
@@ -108,19 +112,19 @@ export function prepareKept(
 ): Prepared {
   const { table, query = NO_QUERY } = selection
   const values = more.map(({ value }) => value)
-  const outline = !selection.match && isFixed(selection) ? outlineOf(table, query, values) : undefined
-  if (outline === undefined)
-    return prepare(place, selection, build(selection, values.slice(0, more.length)), shape.wide)
+  const cacheKey = !selection.match && isFixed(selection) ? cacheKeyOf(table, query, values) : undefined
+  if (cacheKey === undefined)
+    return prepare(context, selection, build(selection, values.slice(0, more.length)), shape.needsBigInt)
 
-  const { queries } = plansFor(shape, selection.sight)
-  const id = purpose + outline
+  const { queries } = plansFor(shape, selection.filters)
+  const id = purpose + cacheKey
   let plan = queries.get(id)
   if (!plan) {
     const comparisons = more.map(({ column, equality, leadsOrder }) => ({ column, equality, leadsOrder }))
     const slots = more.map((_, i) => new Slot(i))
     const general = { ...selection, query: withSlots(table, query, comparisons) }
-    const { statement, parameters } = prepare(place, selection, build(general, slots), shape.wide)
-    plan = queries.set(id, { statement: { ...statement, varies: false, comparisons }, parameters })
+    const { statement, parameters } = prepare(context, selection, build(general, slots), shape.needsBigInt)
+    plan = queries.set(id, { statement: { ...statement, replan: false, comparisons }, parameters })
   }
   return {
     statement: plan.statement,

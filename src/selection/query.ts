@@ -15,7 +15,7 @@ import { tableId } from '../engine/compiler/nodes.js'
 import { referencesTo } from '../engine/write-sql.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, type Table } from '../schema/model.js'
-import { sortOf } from '../util/describe-type.js'
+import { describeType } from '../util/describe-type.js'
 import { memo } from '../util/memo.js'
 import { strictly } from './strict-builder.js'
 import { requireKey } from './target.js'
@@ -44,7 +44,7 @@ export function parseQuery(table: Table, query: unknown, strict = false): Select
   if (node && SelectQueryNode.is(node) && typeof query === 'function' && isOn(table, node))
     return checked(node)
   throw new InvalidArgumentError(
-    `The query on ${quote(table.id)} ${typeof query === 'function' ? 'returned' : 'is'} ${sortOf(built)}. ` +
+    `The query on ${quote(table.id)} ${typeof query === 'function' ? 'returned' : 'is'} ${describeType(built)}. ` +
       'A query is a function that returns the builder it was given, as in (q) => q.where(…), or a `sql` template.',
   )
 }
@@ -86,7 +86,7 @@ export function parseExpression(what: string, build: unknown, table?: Table): Op
     typeof build === 'function' ? build(strictly(table ? keepingNamesWhole(table)(eb) : eb)) : build
   if (isOperationNodeSource(built)) return (built as OperationNodeSource).toOperationNode()
   throw new InvalidArgumentError(
-    `${what} returned ${sortOf(built)}. Return an expression, as in (eb) => eb(…).`,
+    `${what} returned ${describeType(built)}. Return an expression, as in (eb) => eb(…).`,
   )
 }
 

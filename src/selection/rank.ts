@@ -3,8 +3,8 @@ import type { Compiler } from '../engine/compiler/compiler.js'
 import { fragment } from '../engine/compiler/fragment.js'
 import { referencesTo } from '../engine/write-sql.js'
 import type { Column } from '../schema/model.js'
-import type { Root } from './root.js'
-import { slot } from './selection.js'
+import type { RootTable } from './root.js'
+import { columnAlias } from './selection.js'
 
 const RANKED = 'kysely_store_ranked'
 const PLACE = 'kysely_store_place'
@@ -25,12 +25,12 @@ export interface Ranked {
  * or to those of each value of `per`. `rows` is ordered, and selects the root's identity and then `per`.
  */
 export function rankedRows(
-  { table, identity }: Root,
+  { table, identity }: RootTable,
   rows: SelectQueryNode,
   { limit, offset }: SelectQueryNode,
   { per, multiplies }: { readonly per: readonly Column[]; readonly multiplies: boolean },
 ): Ranked {
-  const slots = [...identity, ...per].map((_, i) => slot(i))
+  const slots = [...identity, ...per].map((_, i) => columnAlias(i))
   const list = slots.join(', ')
   const limitsRows = !multiplies && per.length === 0
   const ordered = limitsRows ? { ...rows, limit: limit ?? NO_LIMIT, offset } : { ...rows, limit: NO_LIMIT }

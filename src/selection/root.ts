@@ -10,7 +10,7 @@ import {
 } from 'kysely'
 import { fragment } from '../engine/compiler/fragment.js'
 import { Namespace } from '../engine/compiler/namespace.js'
-import { referenceTo, standIn } from '../engine/compiler/nodes.js'
+import { derivedTable, referenceTo } from '../engine/compiler/nodes.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, type Column, type Model, type Table } from '../schema/model.js'
 import { hidesRows, visibleRows } from './row-filters.js'
@@ -19,7 +19,7 @@ import { POSITION, type Selection } from './selection.js'
 const NUMBERED = 'kysely_store_numbered'
 
 /** The table that a selection is on, as its statement names it. */
-export interface Root {
+export interface RootTable {
   readonly table: Table
   readonly from: OperationNode
   /** The columns that tell its rows apart. */
@@ -31,14 +31,14 @@ export interface Root {
 }
 
 /** `identified` says that the statement must tell rows apart even if the table has no key. */
-export function rootOf({ table, sight, deleted, unstored }: Selection, identified: boolean): Root {
-  if (unstored) return { table, from: standIn(table, unstored, true), identity: [POSITION] }
-  const rows = visibleRows(deleted ? { ...sight, deleted } : sight, table)
+export function rootOf({ table, filters, deleted, virtualRows }: Selection, identified: boolean): RootTable {
+  if (virtualRows) return { table, from: derivedTable(table, virtualRows, true), identity: [POSITION] }
+  const rows = visibleRows(deleted ? { ...filters, deleted } : filters, table)
   const stored = rows ?? fragment(() => table.sql)
   if (table.key.length > 0 || !identified) {
     const from =
-      rows || hidesRows(sight, table)
-        ? standIn(table, stored, sight.past !== undefined)
+      rows || hidesRows(filters, table)
+        ? derivedTable(table, stored, filters.past !== undefined)
         : TableNode.create(table.id)
     return { table, from, identity: table.key, byValue: table.key.length === 0 }
   }
@@ -53,7 +53,7 @@ export function rootOf({ table, sight, deleted, unstored }: Selection, identifie
   )
   return {
     table,
-    from: standIn(
+    from: derivedTable(
       table,
       fragment(() => quote(NUMBERED)),
     ),
@@ -112,7 +112,7 @@ export const columnNode = (table: Table, column: Column): OperationNode =>
 
 /** What makes an order total: the key, else every column that can be sorted. */
 export function tieBreakers(
-  { table, identity, byValue }: Root,
+  { table, identity, byValue }: RootTable,
   ordered: readonly (Column | undefined)[],
 ): OrderByItemNode[] {
   const sortable = byValue ? table.columns.filter(({ kind }) => kind !== 'json' && kind !== 'unknown') : []

@@ -2,7 +2,7 @@ import { ParensNode, type OperationNode } from 'kysely'
 import type { Compiler } from '../engine/compiler/compiler.js'
 import { fragment } from '../engine/compiler/fragment.js'
 import { Namespace, type Visibility } from '../engine/compiler/namespace.js'
-import { standIn } from '../engine/compiler/nodes.js'
+import { derivedTable } from '../engine/compiler/nodes.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, type Table } from '../schema/model.js'
 import { parseExpression } from './query.js'
@@ -19,7 +19,7 @@ export interface Past {
 }
 
 /** Which rows a store sees. */
-export interface Sight {
+export interface RowFilters {
   /** Conditions, each `(eb) => expression`, by table. */
   readonly scopes: ReadonlyMap<Table, readonly unknown[]>
   readonly deleted: Deleted
@@ -31,19 +31,19 @@ export interface Sight {
  * its conditions and joins, and both engines flatten the subquery. `source` takes the place of the stored rows.
  */
 export function visibleRows(
-  sight: Sight,
+  filters: RowFilters,
   table: Table,
-  source = sight.past?.rowsOf(table),
+  source = filters.past?.rowsOf(table),
 ): OperationNode | undefined {
-  const scopes = sight.scopes.get(table) ?? []
-  const deletedAt = sight.deleted === 'include' ? undefined : table.deletedAt
+  const scopes = filters.scopes.get(table) ?? []
+  const deletedAt = filters.deleted === 'include' ? undefined : table.deletedAt
   if (scopes.length === 0 && !deletedAt) return source
   return fragment((compiler) => {
     // A scope's subqueries see the other scopes. Its own would never end.
-    const others = new Map(sight.scopes)
+    const others = new Map(filters.scopes)
     others.delete(table)
-    const from = standIn(table, source ?? fragment(() => table.sql))
-    const visibility = visibilityOf({ ...sight, scopes: others, past: sight.past?.forScopes() })
+    const from = derivedTable(table, source ?? fragment(() => table.sql))
+    const visibility = visibilityOf({ ...filters, scopes: others, past: filters.past?.forScopes() })
     const rowsOf = (read: Table): OperationNode | undefined => visibility.rowsOf(unshadowed(compiler, read))
     const names = new Namespace(compiler.model, { rowsOf }).enter({ tables: [from] })
     return compiler.within(names, () => {
@@ -54,7 +54,7 @@ export function visibleRows(
         ),
       )
       if (deletedAt)
-        conditions.push(`${table.alias}.${deletedAt.sql} is ${sight.deleted === 'only' ? 'not ' : ''}null`)
+        conditions.push(`${table.alias}.${deletedAt.sql} is ${filters.deleted === 'only' ? 'not ' : ''}null`)
       return `(select * from ${rows} where ${conditions.join(' and ')})`
     })
   })
@@ -69,14 +69,14 @@ function unshadowed(compiler: Compiler, table: Table): Table {
 }
 
 /** What joins, subqueries and relations see. `only` is about the table that a call names, so they see all. */
-export function aroundIt(sight: Sight): Sight {
-  return sight.deleted === 'only' ? { ...sight, deleted: 'include' } : sight
+export function filtersForJoins(filters: RowFilters): RowFilters {
+  return filters.deleted === 'only' ? { ...filters, deleted: 'include' } : filters
 }
 
-export function visibilityOf(sight: Sight): Visibility {
-  return { rowsOf: (table) => visibleRows(aroundIt(sight), table) }
+export function visibilityOf(filters: RowFilters): Visibility {
+  return { rowsOf: (table) => visibleRows(filtersForJoins(filters), table) }
 }
 
 /** Some stored rows of the table may be out of sight. */
-export const hidesRows = (sight: Sight, table: Table): boolean =>
-  sight.scopes.has(table) || (table.deletedAt !== undefined && sight.deleted !== 'include')
+export const hidesRows = (filters: RowFilters, table: Table): boolean =>
+  filters.scopes.has(table) || (table.deletedAt !== undefined && filters.deleted !== 'include')

@@ -17,7 +17,7 @@ import type { ResultShape } from '../engine/result-shape.js'
 import { referencesTo } from '../engine/write-sql.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, type Column, type Model } from '../schema/model.js'
-import { prepareKept, type Place, type Prepared } from './prepare.js'
+import { compileCached, type ExecutionContext, type Prepared } from './prepare.js'
 import { NO_QUERY } from './query.js'
 import { ownColumns } from './root.js'
 import { select } from './select.js'
@@ -32,10 +32,10 @@ export interface SortKey {
 }
 
 /** The query's order as columns, made total by the key. */
-export function sortKeysOf(model: Model, { table, sight, query = NO_QUERY }: Selection): SortKey[] {
+export function sortKeysOf(model: Model, { table, filters, query = NO_QUERY }: Selection): SortKey[] {
   // An entry may be older than its column, or than the column's NOT NULL.
   const isNullable = (column: Column): boolean =>
-    Boolean(column.nullable || (sight.past && column.index >= table.key.length))
+    Boolean(column.nullable || (filters.past && column.index >= table.key.length))
   const own = ownColumns(model, table, query)
   const given = (query.orderBy?.items ?? []).map(({ orderBy, direction, nulls, collation }): SortKey => {
     const column = own(orderBy)
@@ -65,14 +65,14 @@ export const reversed = (order: readonly SortKey[]): SortKey[] =>
 
 /** The statement for the first rows past a position, which holds the driver's own values of the sort keys. */
 export function prepareSeek(
-  place: Place,
+  context: ExecutionContext,
   selection: Selection,
   shape: ResultShape,
   order: readonly SortKey[],
   position: readonly unknown[] | undefined,
   count: number,
 ): Prepared {
-  const { model } = place.engine
+  const { model } = context.engine
   const limit = LimitNode.create(ValueNode.create(count))
   const limited = { ...selection, query: { ...(selection.query ?? NO_QUERY), limit } }
   const compared = (position ?? []).map((value, at) => ({
@@ -87,7 +87,7 @@ export function prepareSeek(
     const past = position?.map((value, at) => (value === null ? null : values[at]))
     return select(model, seek(model, general, order, past), { columns: shape.columns, ordered: true })
   }
-  return prepareKept(place, limited, shape, purpose, build, compared)
+  return compileCached(context, limited, shape, purpose, build, compared)
 }
 
 /** One condition with `or` would scan from the start, so each way of being past is a branch that an index can seek. */

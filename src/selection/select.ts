@@ -20,8 +20,8 @@ import { referencesTo } from '../engine/write-sql.js'
 import type { Column, Model } from '../schema/model.js'
 import { isLimited, NO_QUERY } from './query.js'
 import { rankedRows } from './rank.js'
-import { columnNode, ownColumns, requireGroupedByKey, rootOf, tieBreakers, type Root } from './root.js'
-import { POSITION, slot, type Match, type Selection } from './selection.js'
+import { columnNode, ownColumns, requireGroupedByKey, rootOf, tieBreakers, type RootTable } from './root.js'
+import { columnAlias, POSITION, type Match, type Selection } from './selection.js'
 import { ordersByWindow } from './window.js'
 
 export interface Output {
@@ -85,14 +85,14 @@ export function select(model: Model, selection: Selection, output: Output): Sele
 
 /** A statement on the root alone. */
 function plain(
-  root: Root,
+  root: RootTable,
   { columns, extra }: Output,
   conditions: readonly (OperationNode | undefined)[],
   aliases: readonly SelectionNode[] = [],
 ): SelectQueryNode {
   const references = referencesTo(root.table, columns)
   // Renamed where a name could clash with one of the query's aliases.
-  const list = aliases.length > 0 ? references.map((sql, i) => `${sql} as ${slot(i)}`) : references
+  const list = aliases.length > 0 ? references.map((sql, i) => `${sql} as ${columnAlias(i)}`) : references
   const own = [fragment(() => list.join(', ') || '1'), ...(extra ? [extra] : [])]
   const present = conditions.filter((condition) => condition !== undefined)
   return {
@@ -109,7 +109,7 @@ function plain(
 
 /** The query's joined and grouped rows, without its limit. Their first columns go by `slot`. */
 function filtered(
-  root: Root,
+  root: RootTable,
   query: SelectQueryNode,
   match: Match | undefined,
   columns: readonly Column[],
@@ -120,7 +120,7 @@ function filtered(
   // A right or full join also gives rows that are no entity.
   const outer = joins?.some(({ joinType }) => joinType === 'RightJoin' || joinType === 'FullJoin')
   const present = outer ? fragment(() => `${referencesTo(table, identity)[0]} is not null`) : undefined
-  const list = referencesTo(table, columns).map((sql, i) => `${sql} as ${slot(i)}`)
+  const list = referencesTo(table, columns).map((sql, i) => `${sql} as ${columnAlias(i)}`)
   const { where } = plain(root, { columns }, [userCondition(query), present, match && matching(root, match)])
   const groupBy =
     query.groupBy && identity[0] === POSITION
@@ -152,13 +152,13 @@ function aliasesOf({ selections = [] }: SelectQueryNode): SelectionNode[] {
   )
 }
 
-function matching({ table }: Root, { columns, keys }: Match): OperationNode {
+function matching({ table }: RootTable, { columns, keys }: Match): OperationNode {
   return fragment((compiler) => compiler.matchAny(table, columns, keys))
 }
 
-function among({ table, identity }: Root, rows: SelectQueryNode): OperationNode {
+function among({ table, identity }: RootTable, rows: SelectQueryNode): OperationNode {
   const key = referencesTo(table, identity).join(', ')
-  const slots = identity.map((_, i) => slot(i)).join(', ')
+  const slots = identity.map((_, i) => columnAlias(i)).join(', ')
   return fragment((compiler) => `(${key}) in (select ${slots} from ${compiler.text(rows)} kysely_store_rows)`)
 }
 

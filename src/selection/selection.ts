@@ -1,7 +1,7 @@
 import type { OperationNode, SelectQueryNode } from 'kysely'
 import { computedColumn, type Column, type Table } from '../schema/model.js'
 import type { KeyValue } from '../schema/values.js'
-import type { Deleted, Sight } from './row-filters.js'
+import type { Deleted, RowFilters } from './row-filters.js'
 
 /** The rows whose columns hold one of some values. */
 export interface Match {
@@ -14,20 +14,20 @@ export interface Match {
 /** The rows that a call acts on: of those in sight, the ones that both the query and the match select. */
 export interface Selection {
   readonly table: Table
-  readonly sight: Sight
+  readonly filters: RowFilters
   readonly query?: SelectQueryNode
   readonly match?: Match
   /** Overrides the sight for this table, and not for what the query joins. */
   readonly deleted?: Deleted
   /** Rows that are not stored, to select from. `POSITION` tells them apart. */
-  readonly unstored?: OperationNode
+  readonly virtualRows?: OperationNode
 }
 
 /** Stands in for the key of rows that have none. */
 export const POSITION = computedColumn('kysely_store_position', { kind: 'integer', nullable: false })
 
 /** The name of a subquery's result column, by position. */
-export const slot = (position: number): string => `kysely_store_${position}`
+export const columnAlias = (position: number): string => `kysely_store_${position}`
 
 export function byKeys(table: Table, keys: readonly KeyValue[] | undefined): Match | undefined {
   return keys && { columns: table.key, keys }

@@ -1,9 +1,9 @@
-import { comparing } from '../engine/values/canonical.js'
+import { comparisonEncoder } from '../engine/values/canonical.js'
 import { setField } from '../engine/values/row-mapper.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, unknownField, type Column, type Table } from '../schema/model.js'
 import type { Canonical, Entity, KeyValue } from '../schema/values.js'
-import { sortOf } from '../util/describe-type.js'
+import { describeType } from '../util/describe-type.js'
 import { isRecord } from '../util/options.js'
 import { ALL } from './all.js'
 
@@ -21,7 +21,7 @@ export interface Target {
 export const EVERY_ROW: Target = { given: [], one: false }
 
 /** The fields beside its columns that an entity of a table may carry: computed ones and relations. */
-export type Extras = ReadonlySet<string>
+export type ExtraFields = ReadonlySet<string>
 
 export function requireKey(table: Table, what: string): void {
   if (table.key.length > 0) return
@@ -38,12 +38,12 @@ export function checkLength(list: readonly unknown[]): void {
   )
 }
 
-export function parseTarget(table: Table, extras: Extras, target: unknown): Target {
+export function parseTarget(table: Table, extras: ExtraFields, target: unknown): Target {
   if (target === ALL) return EVERY_ROW
   if (!Array.isArray(target)) return { keys: [parseKey(table, extras, target)], given: [target], one: true }
   checkLength(target)
   const keys: KeyValue[] = []
-  const check = table.key.length === 1 ? comparing(table.key[0]) : undefined
+  const check = table.key.length === 1 ? comparisonEncoder(table.key[0]) : undefined
   for (let i = 0; i < target.length; i++) {
     const item: unknown = target[i]
     keys.push(
@@ -55,7 +55,7 @@ export function parseTarget(table: Table, extras: Extras, target: unknown): Targ
   return { keys, given: target, one: false }
 }
 
-export function parseKey(table: Table, extras: Extras, given: unknown): KeyValue {
+export function parseKey(table: Table, extras: ExtraFields, given: unknown): KeyValue {
   const { key } = table
   requireKey(table, 'A call with a target')
   if (typeof given === 'object' && isRecord(given)) {
@@ -70,10 +70,10 @@ export function parseKey(table: Table, extras: Extras, given: unknown): KeyValue
     typeof given === 'object'
       ? given !== null && !Array.isArray(given) && !(Symbol.iterator in given && !ArrayBuffer.isView(given))
       : given !== undefined && typeof given !== 'function' && typeof given !== 'symbol'
-  if (isValue && key.length === 1) return comparing(key[0])(given)
+  if (isValue && key.length === 1) return comparisonEncoder(key[0])(given)
   const fields = key.map(({ field }) => field)
   throw new InvalidArgumentError(
-    `A call on ${quote(table.id)} was given ${sortOf(given)} as a key. A target is ` +
+    `A call on ${quote(table.id)} was given ${describeType(given)} as a key. A target is ` +
       `${key.length === 1 ? `a value of ${fields[0]}, ` : ''}an object with ${fields.join(' and ')}, ` +
       'an array of these, or ALL.',
     { columns: fields },
@@ -86,7 +86,7 @@ export const fieldOf = (entity: Entity, field: string): unknown =>
 
 function keyPart(table: Table, column: Column, entity: Entity): Canonical {
   const value = fieldOf(entity, column.field)
-  if (value !== undefined && value !== null) return comparing(column)(value)
+  if (value !== undefined && value !== null) return comparisonEncoder(column)(value)
   throw new InvalidArgumentError(
     `An object given for ${quote(table.id)} has no value for the key column ${quote(column.field)}. ` +
       'Give it, or name the rows with a target first.',

@@ -1,7 +1,7 @@
 import { expressionBuilder, type Expression, type SqlBool } from 'kysely'
 import { escapePattern } from '../engine/compiler/pattern.js'
 import { InvalidArgumentError } from '../errors.js'
-import { sortOf } from '../util/describe-type.js'
+import { describeType } from '../util/describe-type.js'
 import { checkOptions } from '../util/options.js'
 
 /**
@@ -54,7 +54,7 @@ function like(
 ): Expression<SqlBool> {
   checkOptions(call, options, ['ignoreCase'])
   if (typeof term !== 'string') {
-    throw new InvalidArgumentError(`${call} was given ${sortOf(term)} as its term. It takes a string.`)
+    throw new InvalidArgumentError(`${call} was given ${describeType(term)} as its term. It takes a string.`)
   }
   return expressionBuilder()(
     text,

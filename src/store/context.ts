@@ -1,7 +1,7 @@
 import type { Engine } from '../engine/engine.js'
 import type { Transaction } from '../engine/transaction.js'
-import type { Place } from '../selection/prepare.js'
-import type { Sight } from '../selection/row-filters.js'
+import type { ExecutionContext } from '../selection/prepare.js'
+import type { RowFilters } from '../selection/row-filters.js'
 import type { Lifecycles } from './lifecycle.js'
 
 /** Adds methods to a store or a repository. */
@@ -11,12 +11,12 @@ export type Extension = (base: object) => object
 export interface Items {
   readonly engine: Engine
   readonly lifecycles: Lifecycles
-  readonly sightOf: (sight: Sight) => Sight
+  readonly filtersOf: (filters: RowFilters) => RowFilters
 }
 
 /** All that a store is. A derived store is a copy with something changed. */
-export interface Context extends Place {
-  readonly sight: Sight
+export interface Context extends ExecutionContext {
+  readonly filters: RowFilters
   /** It comes from `scope`, so it hands out nothing that sees past one. */
   readonly scoped?: boolean
   /** Whom history names for its writes. */
@@ -34,5 +34,5 @@ export interface Context extends Place {
 
 /** The context of a call that has a transaction of its own. */
 export interface Call extends Context {
-  readonly bound: Transaction
+  readonly transaction: Transaction
 }

@@ -25,7 +25,7 @@ function open(options: Options): object {
   const lifecycles = parseLifecycles(engine.model, tables)
   return toStore({
     engine,
-    sight: { scopes: new Map(), deleted: 'exclude' },
+    filters: { scopes: new Map(), deleted: 'exclude' },
     lifecycles,
     items: openItems(engine, lifecycles, Object.keys(tables ?? {}), options.busyTimeout),
     emptyRead,

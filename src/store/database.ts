@@ -1,12 +1,12 @@
 import { DefaultConnectionProvider, Kysely, Transaction, type TransactionBuilder } from 'kysely'
 import { dialectOf } from '../engine/dialect.js'
 import type { Engine } from '../engine/engine.js'
-import type { Lease } from '../engine/kysely-connection.js'
+import type { KyselyConnection } from '../engine/kysely-connection.js'
 import type { Context } from './context.js'
 
 /** `store.db`. */
-export function databaseOf({ engine, bound, actor }: Context): Kysely<unknown> {
-  return joining(engine, new Kysely<unknown>({ dialect: dialectOf(engine, bound, actor) }))
+export function databaseOf({ engine, transaction, actor }: Context): Kysely<unknown> {
+  return joining(engine, new Kysely<unknown>({ dialect: dialectOf(engine, transaction, actor) }))
 }
 
 const DERIVING = ['withPlugin', 'withoutPlugins', 'withSchema', 'withTables']
@@ -38,7 +38,7 @@ function joinable(
       builder.execute(async (trx) => {
         const transaction = await trx
           .getExecutor()
-          .provideConnection(async (lease) => (lease as Lease).transaction!)
+          .provideConnection(async (connection) => (connection as KyselyConnection).transaction!)
         // Kysely queues the statements of `trx` itself, where one that waits for a nested transaction would block
         // those inside it. With a lease each, they take turns as the store's calls do.
         const dialect = dialectOf(engine, transaction)

@@ -2,7 +2,7 @@ import type { StandardSchemaV1 } from '@standard-schema/spec'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, type Model, type Table } from '../schema/model.js'
 import type { Entity } from '../schema/values.js'
-import type { Extras } from '../selection/target.js'
+import type { ExtraFields } from '../selection/target.js'
 import { memo } from '../util/memo.js'
 import { checkOptions, isRecord } from '../util/options.js'
 import { FLAG } from './transient/flag.js'
@@ -24,7 +24,7 @@ interface TableOptions {
 /** What `createStore({ tables })` says of one table. */
 export interface Lifecycle extends Omit<TableOptions, 'computed'> {
   readonly computed: ReadonlyMap<string, (row: Entity) => unknown>
-  readonly extras: Extras
+  readonly extras: ExtraFields
 }
 
 export type Lifecycles = (table: Table) => Lifecycle

@@ -10,21 +10,21 @@ import { page } from './read/page.js'
 import { count, exists, fetch, ids, read, readOrThrow } from './read/read.js'
 import { scroll } from './read/scroll.js'
 import { stream } from './read/stream.js'
-import { route } from './transient/route.js'
+import { contextForEntities } from './transient/route.js'
 import { create } from './write/create.js'
 import { destroy, purge, restore } from './write/destroy.js'
 import { save } from './write/save.js'
 import { update } from './write/update.js'
 
-type Verb = (context: Context, table: Table, given: readonly unknown[]) => Eventually<unknown>
+type Implementation = (context: Context, table: Table, given: readonly unknown[]) => Eventually<unknown>
 /** `given` are the arguments after the table's name. */
 export type Method = (context: Context, id: string, given: readonly unknown[]) => unknown
 
 /** Makes a verb a public method: it always returns a promise, and its errors name the table. */
-function method(name: string, verb: Verb): Method {
+function method(name: string, verb: Implementation): Method {
   const call = (context: Context, id: string, given: readonly unknown[]): Promise<unknown> => {
     try {
-      const routed = context.items ? route(context, name, id, given) : context
+      const routed = context.items ? contextForEntities(context, name, id, given) : context
       const result = verb(routed, routed.engine.model.table(id), given)
       return result instanceof Promise
         ? result.catch((error) => Promise.reject(naming(id, error)))
@@ -44,7 +44,7 @@ function naming(id: string, error: unknown): unknown {
 
 /** On a store from `asOf`, it sees that moment. */
 const reading =
-  (verb: Verb): Verb =>
+  (verb: Implementation): Implementation =>
   (context, table, given) =>
     context.moment === undefined
       ? verb(context, table, given)
@@ -54,7 +54,7 @@ const reading =
         )
 
 const writing =
-  (verb: Verb): Verb =>
+  (verb: Implementation): Implementation =>
   (context, table, given) =>
     context.moment === undefined ? verb(context, table, given) : refuseInPast('A write')
 

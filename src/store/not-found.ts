@@ -2,7 +2,7 @@ import { identityOf } from '../engine/keys.js'
 import { NotFoundError } from '../errors.js'
 import { quote, type Table } from '../schema/model.js'
 import type { Entity } from '../schema/values.js'
-import { pair } from '../selection/pairing.js'
+import { rowsByKey } from '../selection/pairing.js'
 import { publicKey, type Target } from '../selection/target.js'
 
 /** Fails unless each key of the target has its row. */
@@ -13,7 +13,7 @@ export function requireFound(
   rows: readonly Entity[],
 ): void {
   if (!keys || rows.length >= keys.length) return
-  const paired = pair(table.key, keys, rows)
+  const paired = rowsByKey(table.key, keys, rows)
   const missing = new Map<unknown, unknown>()
   keys.forEach((key, i) => paired[i] ?? missing.set(identityOf(key), publicKey(table, given[i])))
   if (missing.size === 0) return

@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from '../errors.js'
 import { quote } from '../schema/model.js'
-import { sortOf } from '../util/describe-type.js'
+import { describeType } from '../util/describe-type.js'
 import { isRecord } from '../util/options.js'
 import type { Context, Extension } from './context.js'
 import { METHODS } from './methods.js'
@@ -35,7 +35,7 @@ export function extended(base: object, extension: Extension): Record<string, unk
   const added: unknown = typeof extension === 'function' ? extension(base) : undefined
   if (isRecord(added)) return merged(base, added)
   throw new InvalidArgumentError(
-    `extend got ${sortOf(added)} from its argument. It takes a function that returns an object of methods.`,
+    `extend got ${describeType(added)} from its argument. It takes a function that returns an object of methods.`,
   )
 }
 

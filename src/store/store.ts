@@ -2,8 +2,8 @@ import { traced } from '../engine/tracing.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote } from '../schema/model.js'
 import { isQuery } from '../selection/query.js'
-import type { Deleted, Sight } from '../selection/row-filters.js'
-import { sortOf } from '../util/describe-type.js'
+import type { Deleted, RowFilters } from '../selection/row-filters.js'
+import { describeType } from '../util/describe-type.js'
 import { checkOptions, isRecord } from '../util/options.js'
 import type { Context, Extension } from './context.js'
 import { databaseOf } from './database.js'
@@ -12,7 +12,7 @@ import { parseActor, revisions } from './history/revisions.js'
 import { undo } from './history/undo.js'
 import { METHODS } from './methods.js'
 import { extended, repository } from './repository.js'
-import { transaction } from './transaction.js'
+import { runTransaction } from './transaction.js'
 import { isOverItems, overItems } from './transient/items.js'
 import { scopeOfItems } from './transient/scopes.js'
 
@@ -28,9 +28,10 @@ export function toStore(context: Context): object {
     traced(context.engine, name, undefined, work)
   const store: Record<PropertyKey, unknown> = {
     transaction: (code: unknown, options?: object) =>
-      call('transaction', () => transaction(context, code, options)),
+      call('transaction', () => runTransaction(context, code, options)),
     repository: (id: string) => repository(context, id),
-    scope: (conditions: unknown) => toStore({ ...context, scoped: true, sight: scoped(context, conditions) }),
+    scope: (conditions: unknown) =>
+      toStore({ ...context, scoped: true, filters: scoped(context, conditions) }),
     with: (options: unknown) => toStore(adjusted(context, options)),
     extend: (extension: Extension) => toStore({ ...context, extensions: [...context.extensions, extension] }),
     asOf: (moment: unknown) => toStore({ ...context, moment: parseMoment('asOf', moment) }),
@@ -65,36 +66,36 @@ export function toStore(context: Context): object {
   return whole
 }
 
-function scoped(context: Context, conditions: unknown): Sight {
-  const { engine, sight } = context
+function scoped(context: Context, conditions: unknown): RowFilters {
+  const { engine, filters } = context
   if (!isRecord(conditions)) {
     throw new InvalidArgumentError(
       "scope takes a condition for each table, as in { doc: (eb) => eb('tenant_id', '=', 7) }.",
     )
   }
-  const scopes = new Map(sight.scopes)
+  const scopes = new Map(filters.scopes)
   for (const [id, condition] of Object.entries(conditions)) {
     const table = engine.model.table(id)
     if (!isQuery(condition)) {
       throw new InvalidArgumentError(
-        `The scope of ${quote(id)} is ${sortOf(condition)}. It takes (eb) => eb(…).`,
+        `The scope of ${quote(id)} is ${describeType(condition)}. It takes (eb) => eb(…).`,
         { table: id },
       )
     }
     const scope = isOverItems(context) ? scopeOfItems(table, condition) : condition
     scopes.set(table, [...(scopes.get(table) ?? []), scope])
   }
-  return { ...sight, scopes }
+  return { ...filters, scopes }
 }
 
 function adjusted(context: Context, options: unknown): Context {
   checkOptions('with', options, ['actor', 'deleted'])
-  const { deleted = context.sight.deleted, actor = context.actor ?? null } = options as {
+  const { deleted = context.filters.deleted, actor = context.actor ?? null } = options as {
     deleted?: Deleted
     actor?: unknown
   }
   if (!['exclude', 'include', 'only'].includes(deleted)) {
     throw new InvalidArgumentError("`deleted` takes 'include', 'only' or 'exclude'.")
   }
-  return { ...context, sight: { ...context.sight, deleted }, actor: parseActor(actor) ?? undefined }
+  return { ...context, filters: { ...context.filters, deleted }, actor: parseActor(actor) ?? undefined }
 }

@@ -10,8 +10,12 @@ interface Options {
   readonly retries?: number
 }
 
-export async function transaction(context: Context, code: unknown, options: Options = {}): Promise<unknown> {
-  const { engine, bound } = context
+export async function runTransaction(
+  context: Context,
+  code: unknown,
+  options: Options = {},
+): Promise<unknown> {
+  const { engine } = context
   if (typeof code !== 'function') {
     throw new InvalidArgumentError('transaction takes a function first, as in transaction(async (tx) => …).')
   }
@@ -19,18 +23,18 @@ export async function transaction(context: Context, code: unknown, options: Opti
   const { isolation, readOnly = false, retries = 0 } = options
   checkWholeNumber('retries', retries, 0)
   if (typeof readOnly !== 'boolean') throw new InvalidArgumentError('`readOnly` takes true or false.')
-  if (isolation !== undefined) checkIsolation(isolation, engine.current(bound))
+  if (isolation !== undefined) checkIsolation(isolation, engine.current(context.transaction))
 
   for (let attempt = 0; ; attempt++) {
     try {
       return await engine.transact(
-        bound,
+        context.transaction,
         { isolation, readOnly, actor: context.actor },
         async (transaction) => {
           await transaction.begin()
           return engine.enter(
             transaction,
-            () => code(context.toStore({ ...context, bound: transaction })) as unknown,
+            () => code(context.toStore({ ...context, transaction })) as unknown,
           )
         },
       )

@@ -7,7 +7,7 @@ interface Waiter {
 }
 
 /** How long one holder may keep a waiter waiting, and the error after that. */
-export interface Patience {
+export interface WaitLimit {
   readonly milliseconds: number
   readonly error: () => Error
 }
@@ -20,7 +20,7 @@ export class Mutex {
   #handedOverAt = 0
 
   /** Returns nothing when the lock was free and is now held. */
-  lock(patience?: Patience): Promise<void> | undefined {
+  lock(waitLimit?: WaitLimit): Promise<void> | undefined {
     if (!this.#locked) {
       this.#locked = true
       return undefined
@@ -30,17 +30,17 @@ export class Mutex {
       if (this.#last) this.#last.next = waiter
       else this.#first = waiter
       this.#last = waiter
-      if (!patience) return
+      if (!waitLimit) return
       const check = (): void => {
-        const left = this.#handedOverAt + patience.milliseconds - performance.now()
+        const left = this.#handedOverAt + waitLimit.milliseconds - performance.now()
         if (left > 0) {
           waiter.timer = setTimeout(check, left)
         } else {
           waiter.gone = true
-          reject(patience.error())
+          reject(waitLimit.error())
         }
       }
-      waiter.timer = setTimeout(check, patience.milliseconds)
+      waiter.timer = setTimeout(check, waitLimit.milliseconds)
     })
   }
 

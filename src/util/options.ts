@@ -1,5 +1,5 @@
 import { InvalidArgumentError } from '../errors.js'
-import { sortOf } from './describe-type.js'
+import { describeType } from './describe-type.js'
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return Object.prototype.toString.call(value) === '[object Object]'
@@ -8,7 +8,9 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
 /** A mistyped option would otherwise be a filter or a lock that silently is not there. */
 export function checkOptions(call: string, options: unknown, known: readonly string[]): void {
   if (!isRecord(options)) {
-    throw new InvalidArgumentError(`${call} was given ${sortOf(options)} as its options. It takes an object.`)
+    throw new InvalidArgumentError(
+      `${call} was given ${describeType(options)} as its options. It takes an object.`,
+    )
   }
   for (const name of Object.keys(options)) {
     if (known.includes(name)) continue

@@ -1,9 +1,9 @@
 import { postgresSyntax } from '../../engine/postgres/syntax.js'
 import { postgresRecorder } from '../../history/postgres/triggers.js'
-import type { Keeper } from '../../history/session.js'
+import type { HistorySession } from '../../history/session.js'
 import { quote } from '../../schema/model.js'
 import { list } from '../ddl.js'
-import type { Lane, Source } from '../endpoint.js'
+import type { CopySource, Lane } from '../endpoint.js'
 import { wholeLines } from '../lines.js'
 import type { CopyColumn, CopyTable, Structure } from '../structure.js'
 import type { Extras } from './query.js'
@@ -27,9 +27,9 @@ interface Sequence {
   readonly last: string | null
 }
 
-export class PostgresSource implements Source {
+export class PostgresSource implements CopySource {
   readonly typed = true
-  readonly keeper: Keeper = {
+  readonly keeper: HistorySession = {
     recorder: postgresRecorder,
     syntax: postgresSyntax,
     ask: async (sql) => (await this.session.rows(sql)).map((row) => Object.values(row)),
@@ -42,7 +42,7 @@ export class PostgresSource implements Source {
     this.session = session
   }
 
-  static async open(server: Server): Promise<Source> {
+  static async open(server: Server): Promise<CopySource> {
     return new PostgresSource(await Session.open(server, 'begin isolation level repeatable read read only'))
   }
 

@@ -2,7 +2,7 @@ import { stateOf } from '../../engine/postgres/errors.js'
 import { ForeignKeyViolationError, StoreError } from '../../errors.js'
 import { quote } from '../../schema/model.js'
 import { createIndex, describeReference, foreignKey, list, orphanQuery } from '../ddl.js'
-import type { Lane, Note, Target } from '../endpoint.js'
+import type { CopyTarget, Lane, Note } from '../endpoint.js'
 import { linesOf, parseLine } from '../lines.js'
 import { knownOf, refusal, violation } from '../refusal.js'
 import { keyOf, type CopyColumn, type CopyTable, type PlainIndex } from '../structure.js'
@@ -12,14 +12,14 @@ import { Session, type Server } from './session.js'
 import { PostgresSource } from './source.js'
 import { suspendForeignKeys, suspendTriggers, type PendingKey } from './suspend.js'
 
-export class PostgresTarget extends PostgresSource implements Target {
+export class PostgresTarget extends PostgresSource implements CopyTarget {
   /** As the source describes them. */
   #created: readonly CopyTable[] = []
   #tables: readonly CopyTable[] = []
   #triggers: readonly string[] = []
   #foreignKeys: readonly PendingKey[] = []
 
-  static override async open(server: Server): Promise<Target> {
+  static override async open(server: Server): Promise<CopyTarget> {
     // Each statement must see the rows that came before the lock.
     return new PostgresTarget(await Session.open(server, 'begin isolation level read committed'))
   }

@@ -40,13 +40,13 @@ export class Scanner {
 
   /** One scan at a time. Integers are bigints. */
   *batches(table: string, columns: readonly string[]): Iterable<unknown[][]> {
-    const wide = columns.length > MOST_ARGUMENTS
-    const sql = wide
+    const needsBigInt = columns.length > MOST_ARGUMENTS
+    const sql = needsBigInt
       ? `select ${list(columns)} from ${quote(table)}`
       : `select 1 from ${quote(table)} where kysely_store_collect(${list(columns)})`
     this.#take()
     for (const row of this.#database.prepare<[], unknown[]>(sql).raw().safeIntegers().iterate()) {
-      if (!wide || this.#collect(row)) yield this.#take()
+      if (!needsBigInt || this.#collect(row)) yield this.#take()
     }
     if (this.#rows.length > 0) yield this.#take()
   }

@@ -5,11 +5,11 @@ import { loadDriver } from '../../engine/failure.js'
 import { isBusy, sqliteFailure } from '../../engine/sqlite/errors.js'
 import { sqliteSyntax } from '../../engine/sqlite/syntax.js'
 import { ConnectionError } from '../../errors.js'
-import type { Keeper } from '../../history/session.js'
+import type { HistorySession } from '../../history/session.js'
 import { sqliteRecorder } from '../../history/sqlite/triggers.js'
 import { findSpelling } from '../../introspect/sqlite/spelling.js'
 import { quote } from '../../schema/model.js'
-import type { Lane, Source } from '../endpoint.js'
+import type { CopySource, Lane } from '../endpoint.js'
 import { NULL } from '../lines.js'
 import { knownOf, refusal } from '../refusal.js'
 import type { CopyColumn, CopyTable, Structure } from '../structure.js'
@@ -33,9 +33,9 @@ export async function openFile(path: string, options: Options, begin: string): P
   }
 }
 
-export class SqliteSource implements Source {
+export class SqliteSource implements CopySource {
   readonly typed = false
-  readonly keeper: Keeper = {
+  readonly keeper: HistorySession = {
     recorder: sqliteRecorder,
     syntax: sqliteSyntax,
     ask: async (sql) =>
@@ -52,7 +52,7 @@ export class SqliteSource implements Source {
     this.#scanner = new Scanner(database)
   }
 
-  static async open(path: string): Promise<Source> {
+  static async open(path: string): Promise<CopySource> {
     if (!existsSync(path))
       throw new ConnectionError(`The database file ${path} does not exist. Correct \`from\`.`)
     // A writable connection would fold an existing log into the file. A read-only one would leave a new log behind.

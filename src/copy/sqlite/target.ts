@@ -7,7 +7,7 @@ import { findSpelling } from '../../introspect/sqlite/spelling.js'
 import { foldName } from '../../introspect/sqlite/text.js'
 import { quote } from '../../schema/model.js'
 import { createIndex, list, orphanQuery } from '../ddl.js'
-import type { Lane, Note, Target } from '../endpoint.js'
+import type { CopyTarget, Lane, Note } from '../endpoint.js'
 import { linesOf, parseLine, type Fields } from '../lines.js'
 import { knownOf, refusal, tooBigFor, violation, type Grounds } from '../refusal.js'
 import { keyOf, type CopyColumn, type CopyTable, type Structure } from '../structure.js'
@@ -15,7 +15,7 @@ import { createTable } from './ddl.js'
 import { openFile, SqliteSource } from './source.js'
 import { fromField } from './writing.js'
 
-export class SqliteTarget extends SqliteSource implements Target {
+export class SqliteTarget extends SqliteSource implements CopyTarget {
   /** The file, while it is one that this copy made and has not committed. */
   #unfinished?: string
   #tables: readonly CopyTable[] = []
@@ -28,7 +28,7 @@ export class SqliteTarget extends SqliteSource implements Target {
     process.on('exit', this.#abandon)
   }
 
-  static override async open(path: string, create = false): Promise<Target> {
+  static override async open(path: string, create = false): Promise<CopyTarget> {
     const isNew = !existsSync(path)
     if (path === ':memory:' || (isNew && !create)) {
       throw new ConnectionError(

@@ -1,6 +1,6 @@
 import { parseArray } from '../../engine/postgres/arrays.js'
 import { sqliteSyntax } from '../../engine/sqlite/syntax.js'
-import { canonicalDate, writing } from '../../engine/values/canonical.js'
+import { canonicalDate, storageEncoder } from '../../engine/values/canonical.js'
 import { formatDecimal } from '../../engine/values/decimal.js'
 import { decoders } from '../../engine/values/decode.js'
 import { formatTimestamp, parseTimestamp } from '../../engine/values/timestamp.js'
@@ -75,7 +75,7 @@ export function fromField(lane: Lane): FromField {
   }
   // SQLite enforces neither kinds nor sizes, and the store must be able to read the value as it is.
   const model = computedColumn('', own)
-  const [decode, check] = [decoders[own.kind](model), writing(model)]
+  const [decode, check] = [decoders[own.kind](model), storageEncoder(model)]
   return (text) => {
     const value = convert(text)
     const checked = check(decode(value))

@@ -8,7 +8,7 @@ const TOKEN =
  * Makes sure that raw SQL ends where it is put: it must not close a parenthesis that it did not open, nor
  * comment out the conditions that follow it.
  */
-export function confine(sql: string): string {
+export function requireSelfContained(sql: string): string {
   let depth = 0
   for (const [token] of sql.matchAll(TOKEN)) {
     if (token === '(') depth++

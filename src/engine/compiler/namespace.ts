@@ -13,7 +13,7 @@ import {
 } from 'kysely'
 import { InvalidArgumentError } from '../../errors.js'
 import { computedColumn, quote, type Column, type Model, type Table } from '../../schema/model.js'
-import { aliasOf, tableId, type StandIn } from './nodes.js'
+import { aliasOf, tableId, type DerivedTable } from './nodes.js'
 import { typeOfSelected } from './type-of.js'
 
 /** Which rows of its tables a statement sees. Scopes, soft delete and time travel all work through this. */
@@ -109,7 +109,7 @@ export class Namespace {
   #add(node: OperationNode): Source {
     const alias = AliasNode.is(node) ? aliasOf(node) : undefined
     const inner = AliasNode.is(node) ? node.node : node
-    const { table, optional = false } = node as Partial<StandIn>
+    const { table, optional = false } = node as Partial<DerivedTable>
     let source: Source
     if (TableNode.is(inner)) {
       source = this.#named(inner, alias)

@@ -10,13 +10,13 @@ import {
 import type { Column, Table } from '../../schema/model.js'
 
 /** A subquery with the columns of a table, standing under that table's name. */
-export interface StandIn extends AliasNode {
+export interface DerivedTable extends AliasNode {
   readonly table: Table
   /** Its rows may hold NULL where the table's cannot. */
   readonly optional?: boolean
 }
 
-export function standIn(table: Table, rows: OperationNode, optional = false): StandIn {
+export function derivedTable(table: Table, rows: OperationNode, optional = false): DerivedTable {
   return { ...AliasNode.create(rows, IdentifierNode.create(table.id)), table, optional }
 }
 

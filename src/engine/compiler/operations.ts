@@ -12,7 +12,7 @@ import { quote } from '../../schema/model.js'
 import type { Compiler } from './compiler.js'
 import { fieldSql, isField, scalarOf, withArrow } from './json-field.js'
 import { parameterOf } from './slot.js'
-import { ARITHMETIC, COMPARISONS, operatorOf, PATTERNS, TRUTH, typeOf } from './type-of.js'
+import { ARITHMETIC, COMPARISONS, CONDITION, operatorOf, PATTERNS, typeOf } from './type-of.js'
 
 const isParameter = (node: OperationNode): node is ValueNode => ValueNode.is(node) && !node.immediate
 
@@ -76,7 +76,7 @@ function operand(compiler: Compiler, node: OperationNode, other: OperationNode):
   const { names, syntax } = compiler
   const type = typeOf(node, names)
   const otherType = typeOf(other, names)
-  if (type === TRUTH) return `(${compiler.text(node)})`
+  if (type === CONDITION) return `(${compiler.text(node)})`
   if (type) return syntax.comparable(type, compiler.text(node), otherType)
   if (!otherType) return compiler.text(node)
   // Only a column insists on whole numbers: a sum may well be compared with 2.5.
@@ -98,7 +98,7 @@ function membership(compiler: Compiler, left: OperationNode, operator: string, r
     return `${subject} ${operator} (with ${name}(v) as ${compiler.text(right)} select ${member} from ${name})`
   }
   if (right.values.length === 0) return operator === 'in' ? '1 = 0' : '1 = 1'
-  if (PrimitiveValueListNode.is(right) && type && type !== TRUTH && !type.array && type.kind !== 'json') {
+  if (PrimitiveValueListNode.is(right) && type && type !== CONDITION && !type.array && type.kind !== 'json') {
     const values = Array.from(right.values, (value) => compiler.check(type, value))
     const match = compiler.match(syntax.matchMany([type]), [compiler.text(left)], values)
     return operator === 'in' ? match : `not (${match})`

@@ -10,7 +10,7 @@ import { quote } from '../../schema/model.js'
 import type { Compiler } from './compiler.js'
 import type { Namespace } from './namespace.js'
 import { aliasOf } from './nodes.js'
-import { TRUTH, typeOf } from './type-of.js'
+import { CONDITION, typeOf } from './type-of.js'
 
 /** Writes one item of an `order by` so that values sort by their kind, and NULLs as on PostgreSQL. */
 export function orderItemSql(compiler: Compiler, item: OrderByItemNode, query?: SelectQueryNode): string {
@@ -21,7 +21,7 @@ export function orderItemSql(compiler: Compiler, item: OrderByItemNode, query?: 
   const compound = query?.setOperations !== undefined
   const type = compound ? undefined : typeOf(selected ?? orderBy, names)
   const comparable = (sql: string): string =>
-    type && type !== TRUTH && type.kind !== 'json' ? syntax.comparable(type, sql) : sql
+    type && type !== CONDITION && type.kind !== 'json' ? syntax.comparable(type, sql) : sql
 
   let sql: string
   if (name !== undefined && compound) sql = quote(name)

@@ -8,7 +8,7 @@ import {
 } from 'kysely'
 import { formatDecimal } from '../values/decimal.js'
 import type { Namespace } from './namespace.js'
-import { CHOOSERS, operatorOf, typeOf } from './type-of.js'
+import { operatorOf, PASS_THROUGH_FUNCTIONS, typeOf } from './type-of.js'
 
 /** The most places after the point that the exact result of an expression has; NaN where there is no telling. */
 export function scaleOf(node: OperationNode, names: Namespace): number {
@@ -21,7 +21,7 @@ export function scaleOf(node: OperationNode, names: Namespace): number {
     return operators.includes('*') ? scales.reduce((a, b) => a + b) : Math.max(...scales)
   }
   const { func = '', aggregated, arguments: given = aggregated } = node as Partial<FunctionNode & Aggregate>
-  if (given && (func === 'sum' || CHOOSERS.has(func)))
+  if (given && (func === 'sum' || PASS_THROUGH_FUNCTIONS.has(func)))
     return Math.max(...given.map((it) => scaleOf(it, names)))
   const type = typeOf(node, names)
   if (type?.kind === 'integer' || type?.kind === 'bigint') return 0

@@ -21,7 +21,7 @@ export interface Syntax {
   stored(column: Column, value: Canonical): unknown
   decoder(column: Column): Decode
   /** The column's values need the driver's exact integers. */
-  isWide(column: Column): boolean
+  needsBigInt(column: Column): boolean
   /** An expression that equals and sorts as the column's values do, beside `other` if that is given. */
   comparable(column: Column, sql: string, other?: Column): string
   /** The same for a parameter. */

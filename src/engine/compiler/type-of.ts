@@ -33,13 +33,13 @@ export const ARITHMETIC = new Set(['+', '-', '*', '/', '%'])
 const MEMBERSHIP = new Set(['in', 'not in', 'between', 'between symmetric'])
 
 /** Functions whose result is one of their arguments. */
-export const CHOOSERS = new Set(['coalesce', 'nullif', 'greatest', 'least', 'min', 'max'])
+export const PASS_THROUGH_FUNCTIONS = new Set(['coalesce', 'nullif', 'greatest', 'least', 'min', 'max'])
 
 /** Window functions that give their first argument in another row. */
-const NEIGHBOURS = new Set(['lag', 'lead', 'first_value', 'last_value', 'nth_value'])
+const ROW_OFFSET_FUNCTIONS = new Set(['lag', 'lead', 'first_value', 'last_value', 'nth_value'])
 
 /** The result of a condition. Unlike a stored boolean it has one spelling. */
-export const TRUTH = computedColumn('condition', { kind: 'boolean' })
+export const CONDITION = computedColumn('condition', { kind: 'boolean' })
 const COUNT = computedColumn('count', { kind: 'integer' })
 const AVERAGE = computedColumn('avg', { kind: 'float' })
 const FIELD = computedColumn('field', { kind: 'json' })
@@ -85,13 +85,13 @@ export function typeOf(node: OperationNode, names: ColumnResolver): Column | und
     }
     case 'AndNode':
     case 'OrNode':
-      return TRUTH
+      return CONDITION
     case 'UnaryOperationNode':
-      return operatorOf(node as UnaryOperationNode) === '-' ? undefined : TRUTH
+      return operatorOf(node as UnaryOperationNode) === '-' ? undefined : CONDITION
     case 'BinaryOperationNode': {
       const { leftOperand, rightOperand } = node as BinaryOperationNode
       const operator = operatorOf(node as BinaryOperationNode)
-      if (COMPARISONS.has(operator) || PATTERNS.has(operator) || MEMBERSHIP.has(operator)) return TRUTH
+      if (COMPARISONS.has(operator) || PATTERNS.has(operator) || MEMBERSHIP.has(operator)) return CONDITION
       return ARITHMETIC.has(operator) ? arithmeticType(leftOperand, rightOperand, names) : undefined
     }
     default:
@@ -142,10 +142,10 @@ function resultOf(
   const name = func.toLowerCase()
   if (name === 'count') return COUNT
   if (name === 'avg') return AVERAGE
-  if (NEIGHBOURS.has(name)) return firstType(parameters.slice(0, 1), names)
+  if (ROW_OFFSET_FUNCTIONS.has(name)) return firstType(parameters.slice(0, 1), names)
   if (name === 'sum') {
     const type = firstType(parameters, names)
     return type && ['integer', 'bigint', 'float', 'decimal'].includes(type.kind) ? type : undefined
   }
-  return CHOOSERS.has(name) ? firstType(parameters, names) : undefined
+  return PASS_THROUGH_FUNCTIONS.has(name) ? firstType(parameters, names) : undefined
 }

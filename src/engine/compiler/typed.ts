@@ -10,23 +10,23 @@ import {
 import type { Column } from '../../schema/model.js'
 import type { Compiler } from './compiler.js'
 import { fragment } from './fragment.js'
-import { CHOOSERS, typeOf } from './type-of.js'
+import { PASS_THROUGH_FUNCTIONS, typeOf } from './type-of.js'
 
 /** The expression, with each value that it may give spelled as the column's are when compared, or when `stored`. */
-export function spelledFor(
+export function encodedFor(
   compiler: Compiler,
   node: OperationNode,
   column: Column,
   stored: boolean,
 ): OperationNode {
-  const inner = (part: OperationNode): OperationNode => spelledFor(compiler, part, column, stored)
+  const inner = (part: OperationNode): OperationNode => encodedFor(compiler, part, column, stored)
   if (PrimitiveValueListNode.is(node)) return fragment(() => compiler.value(column, node.values, stored))
   if (ValueNode.is(node)) {
     const literal = node.immediate && !(node.value instanceof Date)
     return literal ? node : fragment(() => compiler.value(column, node.value, stored))
   }
   if (node.kind === 'ParensNode') return { ...node, node: inner((node as ParensNode).node) } as ParensNode
-  if (node.kind === 'FunctionNode' && CHOOSERS.has((node as FunctionNode).func)) {
+  if (node.kind === 'FunctionNode' && PASS_THROUGH_FUNCTIONS.has((node as FunctionNode).func)) {
     return {
       ...(node as FunctionNode),
       arguments: (node as FunctionNode).arguments.map(inner),
@@ -47,7 +47,7 @@ export function spelledFor(
  * PostgreSQL takes a `case` of parameters alone for text. A branch that is never taken lends it the type of
  * `reference`, the column that it is assigned to.
  */
-export function lendingType(node: OperationNode, reference: string): OperationNode {
+export function withCaseType(node: OperationNode, reference: string): OperationNode {
   if (node.kind !== 'CaseNode') return node
   const { when = [], else: otherwise } = node as CaseNode
   const results = [...when.map(({ result }) => result), otherwise]

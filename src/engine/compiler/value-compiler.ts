@@ -30,20 +30,20 @@ import { InvalidArgumentError } from '../../errors.js'
 import { computedColumn, Model, quote, type Column, type Table } from '../../schema/model.js'
 import type { Canonical, KeyValue } from '../../schema/values.js'
 import { checkWholeNumber } from '../../util/options.js'
-import { comparing, kindOfValue, looseValue, writing } from '../values/canonical.js'
+import { comparisonEncoder, kindOfValue, looseValue, storageEncoder } from '../values/canonical.js'
 import type { Compiled, Compiler } from './compiler.js'
-import { confine } from './confine.js'
+import { requireSelfContained } from './confine.js'
 import { fragment, type Fragment } from './fragment.js'
 import { fieldSql, isField } from './json-field.js'
 import { NameCompiler } from './name-compiler.js'
 import { Namespace, type Visibility } from './namespace.js'
-import { standIn } from './nodes.js'
+import { derivedTable } from './nodes.js'
 import { operationSql } from './operations.js'
 import { orderItemSql } from './order.js'
 import { parameterOf } from './slot.js'
 import type { Matcher, Syntax } from './syntax.js'
-import { CHOOSERS, firstType, operatorOf, typeOf } from './type-of.js'
-import { lendingType, spelledFor } from './typed.js'
+import { firstType, operatorOf, PASS_THROUGH_FUNCTIONS, typeOf } from './type-of.js'
+import { encodedFor, withCaseType } from './typed.js'
 
 const NO_TABLES = new Model()
 const ROW_COUNT = computedColumn('offset', { kind: 'integer' })
@@ -114,18 +114,18 @@ export abstract class ValueCompiler extends NameCompiler implements Compiler {
     )
   }
 
-  check(column: Column, value: unknown, check = comparing): Canonical {
+  check(column: Column, value: unknown, check = comparisonEncoder): Canonical {
     if (value === undefined) throw undefinedValue(column)
     return value === null ? null : check(column)(value)
   }
 
   typed(node: OperationNode, column: Column, stored = false): string {
-    return this.text(spelledFor(this, node, column, stored))
+    return this.text(encodedFor(this, node, column, stored))
   }
 
   assigned(table: Table, column: Column, node: OperationNode): string {
-    const names = this.names.enter({ tables: [standIn(table, node)] })
-    const value = this.subexpression(lendingType(node, `${table.alias}.${column.sql}`))
+    const names = this.names.enter({ tables: [derivedTable(table, node)] })
+    const value = this.subexpression(withCaseType(node, `${table.alias}.${column.sql}`))
     return this.within(names, () => this.typed(value, column, true))
   }
 
@@ -137,7 +137,7 @@ export abstract class ValueCompiler extends NameCompiler implements Compiler {
   value(column: Column, value: unknown, stored: boolean): string {
     if (column.kind === 'unknown') return this.capture(() => this.appendValue(value))
     const { syntax } = this
-    if (stored) return this.bind(syntax.stored(column, this.check(column, value, writing)))
+    if (stored) return this.bind(syntax.stored(column, this.check(column, value, storageEncoder)))
     return this.bind(parameterOf(value, (given) => syntax.parameter(column, this.check(column, given))))
   }
 
@@ -159,7 +159,7 @@ export abstract class ValueCompiler extends NameCompiler implements Compiler {
     if ('render' in node) return this.append(node.render(this))
     if (!this.#confining || (this.parentNode?.kind === 'RawNode' && !('render' in this.parentNode)))
       return super.visitRaw(node)
-    this.append(confine(this.capture(() => super.visitRaw(node))))
+    this.append(requireSelfContained(this.capture(() => super.visitRaw(node))))
   }
 
   /** Kysely joins conditions without parentheses, so a raw `a or b` would swallow its neighbours. */
@@ -208,13 +208,15 @@ export abstract class ValueCompiler extends NameCompiler implements Compiler {
   }
 
   protected override visitFunction(node: FunctionNode): void {
-    const type = CHOOSERS.has(node.func) ? firstType(node.arguments, this.names) : undefined
-    super.visitFunction(type ? (spelledFor(this, node, type, false) as FunctionNode) : node)
+    const type = PASS_THROUGH_FUNCTIONS.has(node.func) ? firstType(node.arguments, this.names) : undefined
+    super.visitFunction(type ? (encodedFor(this, node, type, false) as FunctionNode) : node)
   }
 
   protected override visitAggregateFunction(node: AggregateFunctionNode): void {
     const type =
-      CHOOSERS.has(node.func) && node.aggregated.length === 1 && typeOf(node.aggregated[0], this.names)
+      PASS_THROUGH_FUNCTIONS.has(node.func) &&
+      node.aggregated.length === 1 &&
+      typeOf(node.aggregated[0], this.names)
     if (!type) return super.visitAggregateFunction(node)
     const aggregated = [fragment(() => this.syntax.comparable(type, this.text(node.aggregated[0])))]
     super.visitAggregateFunction({ ...node, aggregated })
@@ -222,7 +224,7 @@ export abstract class ValueCompiler extends NameCompiler implements Compiler {
 
   protected override visitCase(node: CaseNode): void {
     const type = typeOf(node, this.names)
-    const { value, when, ...rest } = type ? (spelledFor(this, node, type, false) as CaseNode) : node
+    const { value, when, ...rest } = type ? (encodedFor(this, node, type, false) as CaseNode) : node
     const subject = value && typeOf(value, this.names)
     const test = (condition: OperationNode): string =>
       subject ? this.typed(condition, subject) : value ? this.text(condition) : this.condition(condition)
@@ -248,7 +250,7 @@ export abstract class ValueCompiler extends NameCompiler implements Compiler {
   protected override visitColumnUpdate(node: ColumnUpdateNode): void {
     const column = this.writtenColumn(node.column)
     if (!column) return super.visitColumnUpdate(node)
-    const value = lendingType(node.value, `${this.written!.sql}.${column.sql}`)
+    const value = withCaseType(node.value, `${this.written!.sql}.${column.sql}`)
     this.append(`${column.sql} = ${this.typed(value, column, true)}`)
   }
 

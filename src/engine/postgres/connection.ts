@@ -1,7 +1,7 @@
 import { computedColumn, type Column, type Model, type Table } from '../../schema/model.js'
 import type { Compiler } from '../compiler/compiler.js'
-import type { BeginOptions, Connection, Outcome, Report, Statement } from '../driver.js'
-import { failure } from '../failure.js'
+import type { BeginOptions, Connection, Statement, StatementLogger, StatementResult } from '../driver.js'
+import { databaseError } from '../failure.js'
 import type { Statistics } from '../statistics.js'
 import type { RawRow } from '../values/row-mapper.js'
 import { bareQuery, takesBareQueries } from './bare-query.js'
@@ -9,7 +9,7 @@ import { endsSession, isStaleName, postgresFailure, stateOf } from './errors.js'
 import { escaped } from './escaped.js'
 import type { PostgresClient, PostgresField, PostgresResult } from './pg.js'
 import { namedSoFar, statementNamesOf, type StatementNames } from './statement-names.js'
-import { spreadsOf, STATISTICS_QUERY } from './statistics.js'
+import { distributionsOf, STATISTICS_QUERY } from './statistics.js'
 import { FACTS_QUERY, parseFacts, type TableFacts } from './table-facts.js'
 import { builtInType } from './types.js'
 import { PostgresWriter } from './writer.js'
@@ -18,7 +18,7 @@ import { PostgresWriter } from './writer.js'
 export interface PostgresSettings {
   readonly model: Model
   readonly compiler: Compiler
-  readonly report?: Report
+  readonly report?: StatementLogger
   /** Unless the user chose, the driver settles it on the first connection. */
   prepare?: boolean
   /** Statements that were named earlier may be stale, on any connection. */
@@ -71,14 +71,14 @@ export class PostgresConnection implements Connection {
     quiet = false,
     bare = false,
   ): Promise<PostgresResult> {
-    const { sql: text, varies, table } = statement
+    const { sql: text, replan: replan, table } = statement
     const { prepare, label } = this.#settings
     const report = quiet ? undefined : this.#settings.report
     const startedAt = report ? performance.now() : 0
     const begun = this.#onlyBegun
     if (!quiet) this.#onlyBegun = undefined
     for (let again = !this.#inTransaction || begun !== undefined; ; again = false) {
-      const name = prepare && !varies ? this.#names.of(text, this.#settings.namedSince) : undefined
+      const name = prepare && !replan ? this.#names.of(text, this.#settings.namedSince) : undefined
       try {
         const result = await (bare
           ? bareQuery(this.#client, name, text, values)
@@ -142,12 +142,12 @@ export class PostgresConnection implements Connection {
       this.rows(
         statistics.suitsOnePlan(statement, compared)
           ? statement
-          : { sql: statement.sql, table, varies: true },
+          : { sql: statement.sql, table, replan: true },
         parameters,
       )
     if (!statistics.isDue(table)) return run()
     return this.#query({ sql: STATISTICS_QUERY, table }, [table.sql], true).then(({ rows }) => {
-      statistics.learn(table, spreadsOf(rows))
+      statistics.learn(table, distributionsOf(rows))
       return run()
     })
   }
@@ -159,7 +159,7 @@ export class PostgresConnection implements Connection {
   ): Promise<void> {
     const { sql, table } = statement
     await this.#query(
-      { sql: `declare kysely_store_scan no scroll cursor for ${sql}`, table, varies: true },
+      { sql: `declare kysely_store_scan no scroll cursor for ${sql}`, table, replan: true },
       parameters,
     )
     for (let count = SCAN_BATCH; count === SCAN_BATCH;) {
@@ -170,7 +170,7 @@ export class PostgresConnection implements Connection {
     await this.#control('close kysely_store_scan', table)
   }
 
-  async execute(statement: Statement, parameters: readonly unknown[]): Promise<Outcome> {
+  async execute(statement: Statement, parameters: readonly unknown[]): Promise<StatementResult> {
     const { command, rowCount, rows, fields } = await this.#query(statement, parameters)
     this.#notice(command)
     return {
@@ -198,7 +198,7 @@ export class PostgresConnection implements Connection {
   async factsOf(table: Pick<Table, 'sql'> | Table): Promise<TableFacts> {
     let facts = this.#settings.facts.get(table.sql)
     if (!facts) {
-      const statement = { sql: FACTS_QUERY, varies: true, table: 'id' in table ? table : undefined }
+      const statement = { sql: FACTS_QUERY, replan: true, table: 'id' in table ? table : undefined }
       facts = parseFacts((await this.#query(statement, [table.sql], true)).rows[0])
       // A column that is missing now may be added at any moment, by the migration of a deployment.
       const { columns } = facts
@@ -210,7 +210,7 @@ export class PostgresConnection implements Connection {
   }
 
   #control(sql: string, table?: Table): Promise<PostgresResult> {
-    return this.#query({ sql, table, varies: true }, NONE)
+    return this.#query({ sql, table, replan: true }, NONE)
   }
 
   begin(depth: number, { isolation, readOnly, actor }: BeginOptions): Promise<unknown> {
@@ -234,7 +234,7 @@ export class PostgresConnection implements Connection {
     const { command } = await this.#control('commit', table)
     this.#inTransaction = false
     // A failed transaction answers `commit` with a rollback and no error.
-    if (command === 'ROLLBACK') throw failure({ kind: 'aborted' }, undefined, table)
+    if (command === 'ROLLBACK') throw databaseError({ kind: 'aborted' }, undefined, table)
   }
 
   async rollback(depth: number): Promise<void> {

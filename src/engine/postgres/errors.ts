@@ -1,6 +1,6 @@
 import { StoreError } from '../../errors.js'
 import type { Table } from '../../schema/model.js'
-import { failure, type Diagnosis } from '../failure.js'
+import { databaseError, type Diagnosis } from '../failure.js'
 import { unreadableError } from '../values/invalid-value.js'
 
 interface ServerError extends Error {
@@ -44,10 +44,13 @@ export function connectionFailure(
   const { message, code } = error as ServerError
   if (code === 'ERR_INVALID_URL' || error instanceof URIError) {
     // The parser's error holds the url, so it is not the cause.
-    return failure({ kind: 'connection', detail: 'its url is malformed', remedy: REMEDIES.url }, undefined)
+    return databaseError(
+      { kind: 'connection', detail: 'its url is malformed', remedy: REMEDIES.url },
+      undefined,
+    )
   }
   const detail = [label, message || code].filter(Boolean).join(': ')
-  return failure({ kind: 'connection', detail, remedy }, error, table)
+  return databaseError({ kind: 'connection', detail, remedy }, error, table)
 }
 
 export function postgresFailure(error: unknown, table?: Table, label?: string, commits = false): StoreError {
@@ -59,7 +62,7 @@ export function postgresFailure(error: unknown, table?: Table, label?: string, c
   if (endsSession(error) && stateOf(error) !== '40001') {
     return connectionFailure(error, label, table, commits ? REMEDIES.commit : undefined)
   }
-  return failure(diagnose(error as ServerError), error, table)
+  return databaseError(diagnose(error as ServerError), error, table)
 }
 
 function diagnose(error: ServerError): Diagnosis {

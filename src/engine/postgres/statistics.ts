@@ -1,4 +1,4 @@
-import { USUAL, type Spread, type Spreads } from '../statistics.js'
+import { USUAL, type Distribution, type Distributions } from '../statistics.js'
 import type { RawRow } from '../values/row-mapper.js'
 
 /** For each column that an index names: its share of NULLs, distinct values, and most common values with their shares. A row of NULLs says that the statistics do not tell. */
@@ -16,12 +16,12 @@ export const STATISTICS_QUERY = `
   select null, null, null, null, null from pg_class where oid = to_regclass($1) and (relkind <> 'r' or exists (
     select from pg_index where indrelid = pg_class.oid and indpred is not null))`
 
-export function spreadsOf(rows: readonly RawRow[]): Spreads {
+export function distributionsOf(rows: readonly RawRow[]): Distributions {
   if (rows.some(([name]) => name === null)) return undefined
-  return new Map(rows.map(([name, ...facts]) => [name as string, spreadOf(facts as (string | null)[])]))
+  return new Map(rows.map(([name, ...facts]) => [name as string, distributionOf(facts as (string | null)[])]))
 }
 
-function spreadOf([nulls, distinct, values, shares]: readonly (string | null)[]): Spread {
+function distributionOf([nulls, distinct, values, shares]: readonly (string | null)[]): Distribution {
   const common = JSON.parse(values ?? '[]') as string[]
   const frequencies = JSON.parse(shares ?? '[]') as number[]
   if (common.length === 0) return { restIsUsual: true, exceptions: new Set() }

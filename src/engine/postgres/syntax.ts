@@ -137,7 +137,7 @@ export const postgresSyntax: Syntax = {
   parameter: encode,
   stored: encode,
   decoder: memo(decoder),
-  isWide: () => false,
+  needsBigInt: () => false,
   comparable,
   comparand,
   conversion,

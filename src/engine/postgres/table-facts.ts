@@ -1,5 +1,5 @@
 import type { Column, Table } from '../../schema/model.js'
-import { failure } from '../failure.js'
+import { databaseError } from '../failure.js'
 import { UNREADABLE } from './errors.js'
 import { builtInType } from './types.js'
 
@@ -46,7 +46,11 @@ export function parseFacts([columns, afterTriggers]: readonly unknown[]): TableF
 export function factsOf(facts: TableFacts, table: Table, column: Column): ColumnFacts {
   const known = facts.columns.get(column.name)
   if (known) return known
-  throw failure({ kind: 'schema', detail: 'no such column', columnNames: [column.name] }, undefined, table)
+  throw databaseError(
+    { kind: 'schema', detail: 'no such column', columnNames: [column.name] },
+    undefined,
+    table,
+  )
 }
 
 /**

@@ -5,8 +5,8 @@ import type { Entity, KeyValue } from '../../schema/values.js'
 import { memo } from '../../util/memo.js'
 import type { Compiled, Compiler } from '../compiler/compiler.js'
 import { fragment } from '../compiler/fragment.js'
-import type { Change, Protect, Values, Writer } from '../driver.js'
-import { failure } from '../failure.js'
+import type { Change, EnsureTransaction, Values, Writer } from '../driver.js'
+import { databaseError } from '../failure.js'
 import { identityOf, keyOfEntity } from '../keys.js'
 import { resultShape } from '../result-shape.js'
 import { compileChange, keyOfValues, storedValue } from '../write-sql.js'
@@ -20,14 +20,14 @@ const ROWS_PER_STATEMENT = 50_000
 const PARAMETERS_PER_STATEMENT = 65_535
 const INTEGER_LIMITS: Record<string, number> = { smallint: 2 ** 15, integer: 2 ** 31 }
 
-interface Step extends Compiled {
-  readonly varies?: boolean
+interface WriteStatement extends Compiled {
+  readonly replan?: boolean
 }
 
-interface Job {
+interface WriteJob {
   readonly table: Table
   readonly facts: TableFacts
-  readonly protect: Protect
+  readonly ensureTransaction: EnsureTransaction
   /** What is written, to find the column that an error is about. */
   readonly rows: readonly Values[]
   /** It returns the rows as they were, so there is nothing to read again. */
@@ -44,12 +44,16 @@ export class PostgresWriter implements Writer {
     this.#compiler = compiler
   }
 
-  async insert(table: Table, rows: readonly Values[], protect: Protect): Promise<Entity[]> {
+  async insert(
+    table: Table,
+    rows: readonly Values[],
+    ensureTransaction: EnsureTransaction,
+  ): Promise<Entity[]> {
     const facts = await this.#connection.factsOf(table)
     const { columns, optional } = survey(table, rows)
     const numbered = columns.filter(({ auto }) => auto).map(({ name }) => name)
-    if (numbered.length > 0) await protect()
-    const job = { table, facts, protect, rows }
+    if (numbered.length > 0) await ensureTransaction()
+    const job = { table, facts, ensureTransaction, rows }
     let created: Entity[]
     if (rows.length > 1 && columns.length > 0 && optional.length === 0) {
       const sql = insertListsSql(facts, table, columns)
@@ -66,42 +70,60 @@ export class PostgresWriter implements Writer {
             .filter(({ index }) => row[index] !== undefined)
             .map((column) => storedValue(syntax, column, row)),
         ),
-        varies: part.length > 1,
+        replan: part.length > 1,
       }))
     }
-    if (numbered.length > 0) await this.advance(table, numbered)
+    if (numbered.length > 0) await this.advanceSequences(table, numbered)
     return created
   }
 
-  async update(table: Table, rows: readonly Values[], protect: Protect): Promise<Entity[]> {
+  async update(
+    table: Table,
+    rows: readonly Values[],
+    ensureTransaction: EnsureTransaction,
+  ): Promise<Entity[]> {
     if (rows.length === 1) {
       const values = rows[0].map((value, index) => (index < table.key.length ? undefined : value))
-      return this.change(table, [keyOfValues(table, rows[0])], { values, expressions: new Map() }, protect)
+      return this.change(
+        table,
+        [keyOfValues(table, rows[0])],
+        { values, expressions: new Map() },
+        ensureTransaction,
+      )
     }
     const facts = await this.#connection.factsOf(table)
     const { columns, optional } = survey(table, rows)
     const sql = updateListsSql(facts, table, columns, optional)
-    return this.#run({ table, facts, protect, rows }, rows, ROWS_PER_STATEMENT, (part) => ({
+    return this.#run({ table, facts, ensureTransaction, rows }, rows, ROWS_PER_STATEMENT, (part) => ({
       sql,
       parameters: listsOf(part, columns, optional),
     }))
   }
 
-  async change(table: Table, keys: readonly KeyValue[], change: Change, protect: Protect): Promise<Entity[]> {
+  async change(
+    table: Table,
+    keys: readonly KeyValue[],
+    change: Change,
+    ensureTransaction: EnsureTransaction,
+  ): Promise<Entity[]> {
     const facts = await this.#connection.factsOf(table)
     const assign = (column: Column, bind: () => string): string =>
       keepIfEqual(factsOf(facts, table, column), table, column, bind)
     // One statement, so that a subquery in an expression sees no row that the call has changed.
-    return this.#run({ table, facts, protect, rows: [change.values] }, keys, Infinity, (part) => ({
+    return this.#run({ table, facts, ensureTransaction, rows: [change.values] }, keys, Infinity, (part) => ({
       ...compileChange(this.#compiler, table, part, change, assign),
-      varies: change.expressions.size > 0,
+      replan: change.expressions.size > 0,
     }))
   }
 
-  async delete(table: Table, keys: readonly KeyValue[], protect: Protect): Promise<Entity[]> {
+  async delete(
+    table: Table,
+    keys: readonly KeyValue[],
+    ensureTransaction: EnsureTransaction,
+  ): Promise<Entity[]> {
     const facts = await this.#connection.factsOf(table)
     // One statement, so that rows which point at each other go together.
-    return this.#run({ table, facts, protect, rows: [], removes: true }, keys, Infinity, (part) =>
+    return this.#run({ table, facts, ensureTransaction, rows: [], removes: true }, keys, Infinity, (part) =>
       this.#compiler.compile(
         undefined,
         (it) => `delete from ${table.sql} where ${it.matchAny(table, table.key, part)}`,
@@ -110,23 +132,23 @@ export class PostgresWriter implements Writer {
   }
 
   async #run<T>(
-    job: Job,
+    job: WriteJob,
     items: readonly T[],
     size: number,
-    step: (part: readonly T[]) => Step,
+    step: (part: readonly T[]) => WriteStatement,
   ): Promise<Entity[]> {
     const { table, facts } = job
     const { returning, guarded } = returningOf(facts)(table)
     const readAgain = facts.afterTriggers && !job.removes && table.key.length > 0
-    if (items.length > size || readAgain || !guarded) await job.protect()
+    if (items.length > size || readAgain || !guarded) await job.ensureTransaction()
     const { toEntity } = resultShape(syntax, table)
     const written: Entity[] = []
     try {
       for (let start = 0; start < items.length; start += size) {
-        const { sql, parameters, varies } = step(
+        const { sql, parameters, replan } = step(
           items.length > size ? items.slice(start, start + size) : items,
         )
-        const rows = await this.#connection.rows({ sql: sql + returning, table, varies }, parameters)
+        const rows = await this.#connection.rows({ sql: sql + returning, table, replan: replan }, parameters)
         for (const row of rows) written.push(toEntity(row))
       }
     } catch (error) {
@@ -147,7 +169,7 @@ export class PostgresWriter implements Writer {
     return keys.map((key) => current.get(identityOf(key))).filter((row) => row !== undefined)
   }
 
-  async unstored(table: Table, rows: readonly Values[], position: Column): Promise<OperationNode> {
+  async virtualRows(table: Table, rows: readonly Values[], position: Column): Promise<OperationNode> {
     const facts = await this.#connection.factsOf(table)
     const lists = listsOf(rows, table.columns)
     return fragment((compiler) => {
@@ -158,7 +180,7 @@ export class PostgresWriter implements Writer {
     })
   }
 
-  async advance(table: Pick<Table, 'sql'>, columns: readonly string[]): Promise<void> {
+  async advanceSequences(table: Pick<Table, 'sql'>, columns: readonly string[]): Promise<void> {
     const facts = await this.#connection.factsOf(table)
     for (const name of columns) {
       const { sequence, type = '' } = facts.columns.get(name) ?? {}
@@ -186,10 +208,10 @@ const returningOf = memo((facts: TableFacts) =>
 )
 
 /** The server does not say which column a number was too large for. */
-function blame({ table, facts, rows }: Job, error: InvalidValueError): Error | undefined {
+function blame({ table, facts, rows }: WriteJob, error: InvalidValueError): Error | undefined {
   const column = table.columns.find(({ name, index }) => {
     const limit = INTEGER_LIMITS[facts.columns.get(name)?.type ?? '']
     return rows.some((row) => Number(row[index]) >= limit || Number(row[index]) < -limit)
   })
-  return column && failure({ kind: 'value', columnNames: [column.name] }, error.cause, table)
+  return column && databaseError({ kind: 'value', columnNames: [column.name] }, error.cause, table)
 }

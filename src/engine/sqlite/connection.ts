@@ -4,8 +4,8 @@ import { Lru } from '../../util/lru.js'
 import { memo } from '../../util/memo.js'
 import type { Mutex } from '../../util/mutex.js'
 import type { Compiler } from '../compiler/compiler.js'
-import type { BeginOptions, Connection, Outcome, Report, Statement } from '../driver.js'
-import { failure } from '../failure.js'
+import type { BeginOptions, Connection, Statement, StatementLogger, StatementResult } from '../driver.js'
+import { databaseError } from '../failure.js'
 import { Statistics } from '../statistics.js'
 import type { RawRow } from '../values/row-mapper.js'
 import type { RunResult, SqliteDatabase, SqliteStatement } from './better-sqlite3.js'
@@ -13,18 +13,18 @@ import { retryWhileBusy } from './busy-retry.js'
 import { typeOfDeclared } from './declared-type.js'
 import { isBusy, sqliteFailure } from './errors.js'
 import { RevisionHold } from './revision.js'
-import { readSpreads, withOnePlan } from './statistics.js'
+import { readDistributions, withOnePlan } from './statistics.js'
 import { SqliteWriter } from './writer.js'
 
 export interface SqliteSettings {
   readonly model: Model
-  readonly report?: Report
+  readonly report?: StatementLogger
   readonly busyTimeout: number
 }
 
 interface Prepared {
   readonly handle: SqliteStatement
-  wide: boolean
+  needsBigInt: boolean
 }
 
 type Action<T> = (statement: Statement, parameters: readonly unknown[]) => T
@@ -61,18 +61,19 @@ export class SqliteConnection implements Connection {
     this.writer = new SqliteWriter(this, database, compiler)
   }
 
-  #prepare({ sql, wide = false, single, table }: Statement, keep = true): SqliteStatement {
+  #prepare({ sql, needsBigInt = false, single, table }: Statement, keep = true): SqliteStatement {
     let prepared = this.#prepared.get(sql)
     if (!prepared) {
       const handle = this.#database.prepare(single ? withOnePlan(sql) : sql) as SqliteStatement
       if (handle.reader) handle.raw(true)
-      handle.safeIntegers(wide)
-      prepared = { handle, wide }
+      handle.safeIntegers(needsBigInt)
+      prepared = { handle, needsBigInt }
       if (keep) this.#prepared.set(sql, prepared)
     }
-    if (prepared.wide !== wide) prepared.handle.safeIntegers((prepared.wide = wide))
+    if (prepared.needsBigInt !== needsBigInt)
+      prepared.handle.safeIntegers((prepared.needsBigInt = needsBigInt))
     if (this.#readOnlyFrom !== Infinity && !prepared.handle.readonly) {
-      throw failure({ kind: 'readOnly' }, undefined, table)
+      throw databaseError({ kind: 'readOnly' }, undefined, table)
     }
     return prepared.handle
   }
@@ -140,7 +141,7 @@ export class SqliteConnection implements Connection {
 
   #planned(statement: Statement, compared: readonly unknown[]): Statement {
     const table = statement.table!
-    if (this.#statistics.isDue(table)) this.#statistics.learn(table, readSpreads(this.#database, table))
+    if (this.#statistics.isDue(table)) this.#statistics.learn(table, readDistributions(this.#database, table))
     return this.#statistics.suitsOnePlan(statement, compared) ? sharingPlan(statement) : statement
   }
 
@@ -160,16 +161,16 @@ export class SqliteConnection implements Connection {
     return this.#perform(action, statement, parameters, true)
   }
 
-  execute(statement: Statement, parameters: readonly unknown[]): Eventually<Outcome> {
+  execute(statement: Statement, parameters: readonly unknown[]): Eventually<StatementResult> {
     return this.#perform(this.#execute, statement, parameters, true)
   }
 
-  readonly #execute: Action<Outcome> = (statement, parameters) => {
+  readonly #execute: Action<StatementResult> = (statement, parameters) => {
     const wasOpen = this.#database.inTransaction
     try {
       const reusable = REUSABLE.test(statement.sql)
       const handle = this.#prepare(statement, reusable)
-      const run = (): Outcome => this.#outcomeOf(handle, statement, parameters)
+      const run = (): StatementResult => this.#outcomeOf(handle, statement, parameters)
       return reusable && !handle.readonly ? this.revision.around(run) : run()
     } catch (error) {
       const isScript = error instanceof RangeError && error.message.includes('more than one statement')
@@ -182,7 +183,7 @@ export class SqliteConnection implements Connection {
   }
 
   /** PostgreSQL runs several statements as one transaction, unless they manage their own. */
-  #script(sql: string): Outcome {
+  #script(sql: string): StatementResult {
     const database = this.#database
     const wrap =
       !database.inTransaction && !/(^|;)\s*(begin(\s+\w+){0,2}\s*;|pragma|vacuum|attach)/i.test(sql)
@@ -196,7 +197,7 @@ export class SqliteConnection implements Connection {
     return { rows: NONE, names: NONE, describe: () => computedColumn('', { kind: 'unknown' }) }
   }
 
-  #outcomeOf(handle: SqliteStatement, { sql }: Statement, parameters: readonly unknown[]): Outcome {
+  #outcomeOf(handle: SqliteStatement, { sql }: Statement, parameters: readonly unknown[]): StatementResult {
     const result = handle.reader ? undefined : handle.run(parameters)
     const rows = result ? NONE : handle.all(parameters)
     const columns = rows.length > 0 ? handle.columns() : NONE

@@ -1,10 +1,10 @@
 import { InvalidArgumentError, SerializationError, StoreError } from '../../errors.js'
 import type { Eventually } from '../../util/eventually.js'
 import { memo } from '../../util/memo.js'
-import { Mutex, type Patience } from '../../util/mutex.js'
+import { Mutex, type WaitLimit } from '../../util/mutex.js'
 import type { Compiler } from '../compiler/compiler.js'
 import type { Connection, Driver } from '../driver.js'
-import { failure, loadDriver } from '../failure.js'
+import { databaseError, loadDriver } from '../failure.js'
 import type { SqliteDatabase } from './better-sqlite3.js'
 import { retryWhileBusy } from './busy-retry.js'
 import { SqliteConnection, type SqliteSettings } from './connection.js'
@@ -17,7 +17,7 @@ export interface SqliteOptions extends SqliteSettings {
   readonly mustExist?: boolean
   readonly readOnly?: boolean
   /** Fills a database that the driver has opened, before any call uses it. */
-  readonly furnish?: (database: SqliteDatabase) => void
+  readonly onOpen?: (database: SqliteDatabase) => void
 }
 
 /** Stores that were handed the same database take turns on it, and the last to close restores it. */
@@ -31,7 +31,7 @@ export class SqliteDriver implements Driver {
   readonly #options: SqliteOptions
   readonly #compiler: Compiler
   readonly #mutex: Mutex
-  readonly #patience: Patience
+  readonly #waitLimit: WaitLimit
   #database?: SqliteDatabase
   #connection?: SqliteConnection
   #connecting?: Promise<void>
@@ -41,7 +41,7 @@ export class SqliteDriver implements Driver {
     this.#options = options
     this.#compiler = compiler
     this.#mutex = typeof source === 'string' ? new Mutex() : sharing(source).mutex
-    this.#patience = {
+    this.#waitLimit = {
       milliseconds: busyTimeout,
       error: () =>
         new SerializationError(
@@ -55,7 +55,7 @@ export class SqliteDriver implements Driver {
     const connection = this.#connection
     // Calls wait for the opening outside the lock, as loading the driver must not count against `busyTimeout`.
     if (!connection) return (this.#connecting ??= this.#connect()).then(() => this.acquire())
-    return this.#mutex.lock(this.#patience)?.then(() => connection) ?? connection
+    return this.#mutex.lock(this.#waitLimit)?.then(() => connection) ?? connection
   }
 
   #connect(): Promise<void> {
@@ -97,7 +97,7 @@ export class SqliteDriver implements Driver {
         if (isNew && !readOnly) database.pragma('journal_mode = wal')
         prepare(database)
       })
-      this.#options.furnish?.(database)
+      this.#options.onOpen?.(database)
       return database
     } catch (error) {
       database.close()
@@ -109,7 +109,7 @@ export class SqliteDriver implements Driver {
     const { source } = this.#options
     if (error instanceof StoreError || isBusy(error) || typeof source !== 'string')
       return sqliteFailure(error)
-    return failure({ kind: 'connection', detail: `${source}: ${(error as Error).message}` }, error)
+    return databaseError({ kind: 'connection', detail: `${source}: ${(error as Error).message}` }, error)
   }
 
   async close(): Promise<void> {

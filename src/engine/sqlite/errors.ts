@@ -1,6 +1,6 @@
 import { StoreError } from '../../errors.js'
 import type { Table } from '../../schema/model.js'
-import { failure, type Diagnosis } from '../failure.js'
+import { databaseError, type Diagnosis } from '../failure.js'
 
 const codeOf = (error: unknown): string => String((error as { code?: unknown } | undefined)?.code)
 
@@ -8,7 +8,7 @@ const codeOf = (error: unknown): string => String((error as { code?: unknown } |
 export const isBusy = (error: unknown): boolean => /^SQLITE_BUSY(?!_SNAPSHOT)/.test(codeOf(error))
 
 export function sqliteFailure(error: unknown, table?: Table): StoreError {
-  return error instanceof StoreError ? error : failure(diagnose(error, table), error, table)
+  return error instanceof StoreError ? error : databaseError(diagnose(error, table), error, table)
 }
 
 function diagnose(error: unknown, table?: Table): Diagnosis {

@@ -1,7 +1,7 @@
 import { computedColumn, type Column } from '../../schema/model.js'
 import type { ColumnSchema, Spelling } from '../../schema/schema.js'
 import { translatePattern, type PatternWords } from '../compiler/pattern.js'
-import { comparing } from '../values/canonical.js'
+import { comparisonEncoder } from '../values/canonical.js'
 import { decoders } from '../values/decode.js'
 import { sortKeys } from '../values/literal.js'
 import type { SqliteDatabase } from './better-sqlite3.js'
@@ -43,7 +43,7 @@ function canonical(stored: unknown, type: unknown): unknown {
     const value = known.decode(stored)
     return known.column.kind === 'json'
       ? JSON.stringify(value, sortKeys)
-      : String(comparing(known.column)(value))
+      : String(comparisonEncoder(known.column)(value))
   } catch {
     return null
   }

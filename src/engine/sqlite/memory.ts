@@ -11,7 +11,7 @@ export function openMemory(model: Model, fill: Fill, busyTimeout = 5000): Engine
     model,
     source: ':memory:',
     busyTimeout,
-    furnish: (database) => createTables(database, model, fill),
+    onOpen: (database) => createTables(database, model, fill),
   })
   const driver: Driver = {
     acquire() {

@@ -1,5 +1,5 @@
 import type { Table } from '../../schema/model.js'
-import { USUAL, type Spread, type Spreads } from '../statistics.js'
+import { USUAL, type Distribution, type Distributions } from '../statistics.js'
 import type { SqliteDatabase, SqliteStatement } from './better-sqlite3.js'
 
 /** SQLite keeps this many samples of an index. With no more values than that, it knows of each whether it is there. */
@@ -11,7 +11,7 @@ const QUERY = `
     (select group_concat(neq) from sqlite_stat4 where idx = list.name)
   from pragma_index_list(?) list, pragma_index_info(list.name) part`
 
-export function readSpreads(database: SqliteDatabase, table: Table): Spreads {
+export function readDistributions(database: SqliteDatabase, table: Table): Distributions {
   let rows: unknown[][]
   try {
     const statement = database.prepare(QUERY) as SqliteStatement
@@ -22,18 +22,18 @@ export function readSpreads(database: SqliteDatabase, table: Table): Spreads {
     return undefined
   }
   if (table.view || rows.some(([name, , partial]) => name === null || Number(partial) === 1)) return undefined
-  const spreads = new Map<string, Spread>()
+  const distributions = new Map<string, Distribution>()
   for (const [name, place, , stat, samples] of rows as (string | null)[][]) {
     const [total, ...averages] = (stat ?? '').split(' ').map(Number)
     const average = averages[Number(place)]
     const counts = samples?.split(',').map((sample) => Number(sample.split(' ')[Number(place)])) ?? []
     const even = counts.every((count) => count <= average * USUAL && total / average > SAMPLES)
-    spreads.set(name!, {
-      restIsUsual: even && spreads.get(name!)?.restIsUsual !== false,
+    distributions.set(name!, {
+      restIsUsual: even && distributions.get(name!)?.restIsUsual !== false,
       exceptions: new Set(),
     })
   }
-  return spreads
+  return distributions
 }
 
 /** After `analyze`, SQLite prepares a statement anew for each value that it could plan by. A plus sign hides the value. */

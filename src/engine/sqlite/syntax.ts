@@ -5,7 +5,7 @@ import type { Matcher, Syntax } from '../compiler/syntax.js'
 import { looseValue } from '../values/canonical.js'
 import { formatDecimal } from '../values/decimal.js'
 import { decoders } from '../values/decode.js'
-import { misfit } from '../values/invalid-value.js'
+import { invalidValue } from '../values/invalid-value.js'
 import { arrayDecoder, formatArray } from './arrays.js'
 import { canonicalSql, respelledSql } from './functions.js'
 import { exact, spellTimestamp } from './spelling.js'
@@ -17,7 +17,7 @@ function decimal(column: Column, digits: string): number | bigint {
   if (!digits.includes('.') && BigInt.asIntN(64, BigInt(digits)) === BigInt(digits)) return BigInt(digits)
   const number = Number(digits)
   if (digits.length <= 15 || formatDecimal(String(number)) === digits) return number
-  return misfit(column, digits, 'no more digits than SQLite keeps, which is about 15')
+  return invalidValue(column, digits, 'no more digits than SQLite keeps, which is about 15')
 }
 
 function encode(column: Column, value: Canonical, storing: boolean): unknown {
@@ -126,7 +126,7 @@ export const sqliteSyntax: Syntax = {
   parameter: (column, value) => encode(column, value, false),
   stored: (column, value) => encode(column, value, true),
   decoder: memo((column: Column) => (column.array ? arrayDecoder(column) : decoders[column.kind](column))),
-  isWide: ({ kind, precision = Infinity }) =>
+  needsBigInt: ({ kind, precision = Infinity }) =>
     kind === 'bigint' || kind === 'unknown' || (kind === 'decimal' && precision > 15),
   comparable(column, sql, other) {
     if (column.kind === 'boolean') return `(${sql} in (1, '1', 't', 'true'))`

@@ -4,10 +4,10 @@ import type { Column, Table } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
 import type { Compiler } from '../compiler/compiler.js'
 import { fragment } from '../compiler/fragment.js'
-import type { Change, Protect, Statement, Values, Writer } from '../driver.js'
-import { failure } from '../failure.js'
+import type { Change, EnsureTransaction, Statement, Values, Writer } from '../driver.js'
+import { databaseError } from '../failure.js'
 import { resultShape } from '../result-shape.js'
-import { writing } from '../values/canonical.js'
+import { storageEncoder } from '../values/canonical.js'
 import type { RawRow } from '../values/row-mapper.js'
 import {
   compileChange,
@@ -46,15 +46,19 @@ export class SqliteWriter implements Writer {
     this.#facts = new TableFactsCache(database)
   }
 
-  async #start(table: Table, protect: Protect): Promise<Facts> {
-    await protect()
+  async #start(table: Table, ensureTransaction: EnsureTransaction): Promise<Facts> {
+    await ensureTransaction()
     const facts = this.#facts.of(table)
     if (facts.mayBeRecorded) this.#connection.revision.hold()
     return facts
   }
 
-  async insert(table: Table, given: readonly Values[], protect: Protect): Promise<Entity[]> {
-    const facts = await this.#start(table, protect)
+  async insert(
+    table: Table,
+    given: readonly Values[],
+    ensureTransaction: EnsureTransaction,
+  ): Promise<Entity[]> {
+    const facts = await this.#start(table, ensureTransaction)
     const rows = pastHistory(table, facts, given)
     const planFor = planner(facts, 'insert', (row) => insertPlan(table, facts, row))
     const connection = this.#connection
@@ -75,9 +79,9 @@ export class SqliteWriter implements Writer {
 
   /** `places` are row ids, or stored keys where the table has none. */
   #readInserted(table: Table, { rowId }: Facts, places: readonly unknown[]): Entity[] {
-    const { sql: columns, wide, toEntity } = resultShape(syntax, table)
+    const { sql: columns, needsBigInt, toEntity } = resultShape(syntax, table)
     const read = (rest: string, parameters: readonly unknown[]): RawRow[] =>
-      this.#connection.rowsNow({ sql: `select ${columns} from ${rest}`, table, wide }, parameters)
+      this.#connection.rowsNow({ sql: `select ${columns} from ${rest}`, table, needsBigInt }, parameters)
     if (!rowId) {
       const where = `${table.sql} where ${table.key.map(({ sql }) => `${sql} = ?`).join(' and ')}`
       return places.flatMap((key) => read(where, key as RawRow).map(toEntity))
@@ -92,8 +96,12 @@ export class SqliteWriter implements Writer {
     return read(joined, [`[${ids.join()}]`]).map(toEntity)
   }
 
-  async update(table: Table, rows: readonly Values[], protect: Protect): Promise<Entity[]> {
-    const facts = await this.#start(table, protect)
+  async update(
+    table: Table,
+    rows: readonly Values[],
+    ensureTransaction: EnsureTransaction,
+  ): Promise<Entity[]> {
+    const facts = await this.#start(table, ensureTransaction)
     const planFor = planner(facts, 'update', (row) => updatePlan(table, facts, row))
     const matcher = syntax.matchOne(table.key)
     const touched: KeyValue[] = []
@@ -107,8 +115,13 @@ export class SqliteWriter implements Writer {
     return this.#read(table, touched)
   }
 
-  async change(table: Table, keys: readonly KeyValue[], change: Change, protect: Protect): Promise<Entity[]> {
-    const { textual, onConflict } = await this.#start(table, protect)
+  async change(
+    table: Table,
+    keys: readonly KeyValue[],
+    change: Change,
+    ensureTransaction: EnsureTransaction,
+  ): Promise<Entity[]> {
+    const { textual, onConflict } = await this.#start(table, ensureTransaction)
     const { sql, parameters } = compileChange(this.#compiler, table, keys, change, (column, bind) =>
       keepIfEqual(column, textual, bind),
     )
@@ -118,8 +131,12 @@ export class SqliteWriter implements Writer {
     return rows
   }
 
-  async delete(table: Table, keys: readonly KeyValue[], protect: Protect): Promise<Entity[]> {
-    await this.#start(table, protect)
+  async delete(
+    table: Table,
+    keys: readonly KeyValue[],
+    ensureTransaction: EnsureTransaction,
+  ): Promise<Entity[]> {
+    await this.#start(table, ensureTransaction)
     // Read first: `returning` would leave out a row that a cascade from another row of the list removed.
     const rows = this.#read(table, keys)
     const { sql, parameters } = this.#compiler.compile(
@@ -134,15 +151,15 @@ export class SqliteWriter implements Writer {
   }
 
   #read(table: Table, keys: readonly KeyValue[]): Entity[] {
-    const { sql: columns, wide, toEntity } = resultShape(syntax, table)
+    const { sql: columns, needsBigInt, toEntity } = resultShape(syntax, table)
     const { sql, parameters } = this.#compiler.compile(
       undefined,
       (compiler) => `select ${columns} from ${table.sql} where ${compiler.matchAny(table, table.key, keys)}`,
     )
-    return this.#connection.rowsNow({ sql, table, wide }, parameters).map(toEntity)
+    return this.#connection.rowsNow({ sql, table, needsBigInt }, parameters).map(toEntity)
   }
 
-  async unstored(table: Table, rows: readonly Values[], position: Column): Promise<OperationNode> {
+  async virtualRows(table: Table, rows: readonly Values[], position: Column): Promise<OperationNode> {
     const items = rows.map(
       (row) => `[${table.columns.map((it) => toJson(storedValue(syntax, it, row))).join()}]`,
     )
@@ -154,7 +171,7 @@ export class SqliteWriter implements Writer {
   }
 
   /** SQLite counts on from the highest key by itself. */
-  async advance(): Promise<void> {}
+  async advanceSequences(): Promise<void> {}
 }
 
 /** Finds a row's plan. Most lists have one set of columns, so the last plan is tried first. */
@@ -180,14 +197,14 @@ function insertPlan(table: Table, { rowId, onConflict }: Facts, row: Values): Pl
   const missing = table.key.find(
     ({ index, hasDefault, readOnly }) => row[index] === undefined && !hasDefault && !readOnly,
   )
-  if (missing) throw failure({ kind: 'notNull', columnNames: [missing.name] }, undefined, table)
+  if (missing) throw databaseError({ kind: 'notNull', columnNames: [missing.name] }, undefined, table)
   const values =
     bound.length === 0
       ? 'default values'
       : `(${bound.map(({ sql }) => sql).join(', ')}) values (${bound.map(() => '?').join(', ')})`
   const returning = rowId ? '' : ` returning ${table.key.map(({ sql }) => sql).join(', ')}`
-  const wide = !rowId || table.columns.some(({ kind }) => kind === 'bigint') || !table.key[0]?.auto
-  return { sql: `insert${onConflict} into ${table.sql} ${values}${returning}`, table, wide, bound }
+  const needsBigInt = !rowId || table.columns.some(({ kind }) => kind === 'bigint') || !table.key[0]?.auto
+  return { sql: `insert${onConflict} into ${table.sql} ${values}${returning}`, table, needsBigInt, bound }
 }
 
 function updatePlan(table: Table, { textual, onConflict }: Facts, row: Values): Plan {
@@ -233,10 +250,10 @@ function parentsFirst<T>(rows: readonly Values[], insert: (row: Values) => T): T
 /** SQLite knows no declared length or precision, so what an expression gave is checked afterwards. */
 function assertWithinLimits(table: Table, column: Column, rows: readonly Entity[]): void {
   if (column.length === undefined && column.precision === undefined) return
-  const check = writing(column)
+  const check = storageEncoder(column)
   try {
     for (const row of rows) if (row[column.field] !== null) check(row[column.field])
   } catch (cause) {
-    throw failure({ kind: 'value', columnNames: [column.name] }, cause, table)
+    throw databaseError({ kind: 'value', columnNames: [column.name] }, cause, table)
   }
 }

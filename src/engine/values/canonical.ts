@@ -4,11 +4,11 @@ import type { Kind } from '../../schema/schema.js'
 import type { Canonical } from '../../schema/values.js'
 import { memo } from '../../util/memo.js'
 import { formatDecimal, magnitude } from './decimal.js'
-import { misfit } from './invalid-value.js'
+import { invalidValue } from './invalid-value.js'
 import { epochDay, formatTimestamp } from './timestamp.js'
 
 /** Checks a value other than `null` and `undefined`. */
-export type Check = (value: unknown) => Canonical
+export type Encoder = (value: unknown) => Canonical
 
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i
 const TIME = /^((?:[01]\d|2[0-3]):[0-5]\d|24:00(?=(?::00)?$))(:[0-5]\d)?(\.\d{1,6})?$/
@@ -54,48 +54,50 @@ function refuseLoss(_: string, value: unknown): unknown {
   return value
 }
 
-const checks: Record<Kind, (column: Column) => Check> = {
+const checks: Record<Kind, (column: Column) => Encoder> = {
   integer: (column) => (value) =>
     Number.isSafeInteger(value)
       ? (value as number) + 0
-      : misfit(column, value, "a whole number within 2^53 (the kind 'bigint' holds larger ones)"),
+      : invalidValue(column, value, "a whole number within 2^53 (the kind 'bigint' holds larger ones)"),
   bigint: (column) => (value) => {
     if (typeof value === 'bigint' && BigInt.asIntN(64, value) === value) return value
     return Number.isSafeInteger(value)
       ? BigInt(value as number)
-      : misfit(column, value, 'a bigint of 64 bits')
+      : invalidValue(column, value, 'a bigint of 64 bits')
   },
   // Adding zero turns -0 into 0, as SQLite would.
   float: (column) => (value) =>
-    typeof value === 'number' && !Number.isNaN(value) ? value + 0 : misfit(column, value, 'a number'),
+    typeof value === 'number' && !Number.isNaN(value) ? value + 0 : invalidValue(column, value, 'a number'),
   decimal: (column) => (value) =>
     (typeof value === 'string' || typeof value === 'number' ? formatDecimal(String(value)) : undefined) ??
-    misfit(column, value, "a finite number, or its digits as a string such as '2.30'"),
+    invalidValue(column, value, "a finite number, or its digits as a string such as '2.30'"),
   boolean: (column) => (value) =>
-    typeof value === 'boolean' ? value : misfit(column, value, 'true or false'),
+    typeof value === 'boolean' ? value : invalidValue(column, value, 'true or false'),
   text: (column) => {
     const { values } = column
     if (values) {
       const members = new Set<unknown>(values)
       const takes = `one of ${values.map((member) => `'${member}'`).join(', ')}`
-      return (value) => (members.has(value) ? (value as string) : misfit(column, value, takes))
+      return (value) => (members.has(value) ? (value as string) : invalidValue(column, value, takes))
     }
     return (value) =>
       typeof value === 'string' && isStorableText(value)
         ? value
-        : misfit(column, value, 'a string with no NUL character and no lone surrogate')
+        : invalidValue(column, value, 'a string with no NUL character and no lone surrogate')
   },
   timestamp: (column) => (value) =>
     (value instanceof Date || isDate(value) ? formatTimestamp(value) : undefined) ??
-    misfit(column, value, 'a valid Date in the years 1 to 9999'),
-  date: (column) => (value) => canonicalDate(value) ?? misfit(column, value, "a day as 'YYYY-MM-DD'"),
-  time: (column) => (value) => canonicalTime(value) ?? misfit(column, value, "a time of day as 'HH:MM:SS'"),
-  uuid: (column) => (value) => canonicalUuid(value) ?? misfit(column, value, 'a UUID with its four hyphens'),
+    invalidValue(column, value, 'a valid Date in the years 1 to 9999'),
+  date: (column) => (value) => canonicalDate(value) ?? invalidValue(column, value, "a day as 'YYYY-MM-DD'"),
+  time: (column) => (value) =>
+    canonicalTime(value) ?? invalidValue(column, value, "a time of day as 'HH:MM:SS'"),
+  uuid: (column) => (value) =>
+    canonicalUuid(value) ?? invalidValue(column, value, 'a UUID with its four hyphens'),
   json: (column) => (value) =>
     canonicalJson(value) ??
-    misfit(column, value, 'JSON: no bigint, NaN, Map, Set, cycle, NUL character or lone surrogate'),
+    invalidValue(column, value, 'JSON: no bigint, NaN, Map, Set, cycle, NUL character or lone surrogate'),
   bytes: (column) => (value) =>
-    isUint8Array(value) ? toBuffer(value) : misfit(column, value, 'a Buffer or Uint8Array'),
+    isUint8Array(value) ? toBuffer(value) : invalidValue(column, value, 'a Buffer or Uint8Array'),
   unknown: () => looseValue,
 }
 
@@ -111,7 +113,7 @@ export function kindOfValue(value: unknown): Kind {
   return isUint8Array(value) ? 'bytes' : 'json'
 }
 
-const looseChecks = new Map<Kind, Check>()
+const looseChecks = new Map<Kind, Encoder>()
 
 export function looseValue(value: unknown): Canonical {
   const kind = kindOfValue(value)
@@ -122,13 +124,13 @@ export function looseValue(value: unknown): Canonical {
 }
 
 /** Adds the declared limits, which a value in a condition may exceed: it then matches nothing. */
-function limited(column: Column, check: Check): Check {
+function limited(column: Column, check: Encoder): Encoder {
   const { kind, length, precision, scale = precision === undefined ? undefined : 0 } = column
   if (kind === 'text' && length !== undefined) {
     return (value) => {
       const text = check(value) as string
       const fits = text.length <= length || (text.length <= 2 * length && [...text].length <= length)
-      return fits ? text : misfit(column, value, `at most ${length} characters`)
+      return fits ? text : invalidValue(column, value, `at most ${length} characters`)
     }
   }
   if (kind === 'decimal' && scale !== undefined) {
@@ -137,25 +139,28 @@ function limited(column: Column, check: Check): Check {
       const rounded = formatDecimal(formatDecimal(check(value) as string, scale)!)!
       return magnitude(rounded) <= digits
         ? rounded
-        : misfit(column, value, `at most ${digits} digits before the point`)
+        : invalidValue(column, value, `at most ${digits} digits before the point`)
     }
   }
   return check
 }
 
-function listed(column: Column, check: Check): Check {
+function listed(column: Column, check: Encoder): Encoder {
   if (!column.array) return check
   const element = (value: unknown): Canonical => {
     if (value === null) return null
     return Array.isArray(value) && column.kind !== 'json' ? Array.from(value, element) : check(value)
   }
-  return (value) => (Array.isArray(value) ? Array.from(value, element) : misfit(column, value, 'an array'))
+  return (value) =>
+    Array.isArray(value) ? Array.from(value, element) : invalidValue(column, value, 'an array')
 }
 
 /** The check for keys and conditions. */
-export const comparing = memo((column: Column): Check => listed(column, checks[column.kind](column)))
+export const comparisonEncoder = memo((column: Column): Encoder =>
+  listed(column, checks[column.kind](column)),
+)
 
 /** The check for values that will be stored. */
-export const writing = memo((column: Column): Check =>
+export const storageEncoder = memo((column: Column): Encoder =>
   listed(column, limited(column, checks[column.kind](column))),
 )

@@ -1,6 +1,6 @@
 import { InvalidValueError, type ErrorDetails } from '../../errors.js'
 import { quote, type Column } from '../../schema/model.js'
-import { sortOf } from '../../util/describe-type.js'
+import { describeType } from '../../util/describe-type.js'
 
 function errorAt(
   column: Column,
@@ -12,10 +12,10 @@ function errorAt(
   return new InvalidValueError(message(place), { ...details, table, columns: [field] })
 }
 
-export function misfit(column: Column, value: unknown, takes: string): never {
+export function invalidValue(column: Column, value: unknown, takes: string): never {
   throw errorAt(
     column,
-    (place) => `${place} was given ${sortOf(value)} that does not fit. It takes ${takes}.`,
+    (place) => `${place} was given ${describeType(value)} that does not fit. It takes ${takes}.`,
   )
 }
 

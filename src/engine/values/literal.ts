@@ -3,7 +3,7 @@ import type { Column } from '../../schema/model.js'
 import type { Literal } from '../../schema/schema.js'
 import type { Constant } from '../../schema/values.js'
 import { isRecord } from '../../util/options.js'
-import { comparing } from './canonical.js'
+import { comparisonEncoder } from './canonical.js'
 import { decoders } from './decode.js'
 
 /** As in jsonb, the order of an object's fields does not count. */
@@ -18,7 +18,7 @@ export function toLiteral(column: Column, constant: Constant): Literal | undefin
     if (Array.isArray(item)) return item.map(spell)
     const value = decoders[column.kind](element)(item)
     if (column.kind === 'json') return JSON.stringify(value, sortKeys)
-    const checked = comparing(element)(value)
+    const checked = comparisonEncoder(element)(value)
     if (Buffer.isBuffer(checked)) return checked.toString('hex')
     return typeof checked === 'boolean' || Number.isFinite(checked) ? (checked as Literal) : String(checked)
   }

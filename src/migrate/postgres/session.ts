@@ -1,6 +1,6 @@
 import { Kysely, sql, type Dialect } from 'kysely'
 import { followingAlters } from '../../history/migration.js'
-import type { Step } from '../load.js'
+import type { MigrationFunction } from '../load.js'
 import type { Session } from '../session.js'
 
 interface Sequence {
@@ -30,7 +30,7 @@ export async function migratePostgres<T>(open: () => Dialect, session: Session<T
 }
 
 /** A rebuilt table has a new sequence, which would give out the keys of deleted rows again. */
-function keepingLastKeys(step: Step): Step {
+function keepingLastKeys(step: MigrationFunction): MigrationFunction {
   return async (db) => {
     const before = new Map((await SEQUENCES.execute(db)).rows.map((sequence) => [sequence.owner, sequence]))
     await step(db)

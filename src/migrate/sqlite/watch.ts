@@ -3,7 +3,7 @@ import { refuse } from '../../engine/sqlite/ddl/refusal.js'
 import { ForeignKeyViolationError, InvalidArgumentError } from '../../errors.js'
 import { splitStatements } from '../../introspect/tokens.js'
 import { quote } from '../../schema/model.js'
-import type { Step } from '../load.js'
+import type { MigrationFunction } from '../load.js'
 import { recognize } from './statement.js'
 import {
   childrenOf,
@@ -35,7 +35,7 @@ export class MigrationWatch {
     this.foreignKeys = foreignKeys
   }
 
-  guard(step: Step): Step {
+  guard(step: MigrationFunction): MigrationFunction {
     return async (db) => {
       const query = querying(<Row>(compiled: CompiledQuery) =>
         db.executeQuery(compiled as CompiledQuery<Row>),

@@ -73,7 +73,7 @@ export async function atMoment(context: Context, table: Table): Promise<Context>
   const past = pastAt(periods, await revisionAt(context, periods, moment))
   past.rowsOf(table)
   if (!seeks.has(table)) seeks.set(table, seekOf(context, table))
-  return { ...context, sight: { ...context.sight, past } }
+  return { ...context, filters: { ...context.filters, past } }
 }
 
 /** For the tables that are known to have history. */
@@ -81,7 +81,7 @@ const seeks = new WeakMap<Table, { readonly statement: Statement; readonly match
 
 function seekOf({ engine }: Context, table: Table): { statement: Statement; matcher: Matcher } {
   const { syntax } = engine.platform
-  const { sql: columns, wide } = resultShape(syntax, table)
+  const { sql: columns, needsBigInt } = resultShape(syntax, table)
   const matcher = syntax.matchOne(table.key)
   let position = 0
   const next = (): string => syntax.placeholder(++position)
@@ -90,7 +90,7 @@ function seekOf({ engine }: Context, table: Table): { statement: Statement; matc
     `where ${matcher.sql(referencesTo(table, table.key), next)} and ${REVISION} <= ${next()} and exists (` +
     `select 1 from ${PERIODS} where ${periodsOfSql(table)} and since <= ${next()} and (until is null or until > ${next()})` +
     `) order by ${REVISION} desc limit 1`
-  return { statement: { sql, table, wide, single: true }, matcher }
+  return { statement: { sql, table, needsBigInt, single: true }, matcher }
 }
 
 /** A plain read of one key, as one step in an index. Nothing where the general way has to answer. */
@@ -99,11 +99,11 @@ export function seekAtMoment(
   table: Table,
   given: readonly unknown[],
 ): Eventually<Entity | undefined> {
-  const { moment, sight, engine, lifecycles } = context
+  const { moment, filters, engine, lifecycles } = context
   const [key] = given
   const seek = seeks.get(table)
   const { extras, computed } = lifecycles(table)
-  const plain = sight.scopes.size === 0 && sight.deleted === 'exclude' && computed.size === 0
+  const plain = filters.scopes.size === 0 && filters.deleted === 'exclude' && computed.size === 0
   if (!seek || !plain || typeof moment !== 'number' || given.length !== 1) return undefined
   if (key === ALL || Array.isArray(key) || isQuery(key)) return undefined
   const parameters = [...seek.matcher.parameters([parseKey(table, extras, key)]), moment, moment, moment]

@@ -31,7 +31,7 @@ export async function history(
   const before = `lag(${OPERATION}) over (order by ${revision})`
   // The entry before decides: SQLite's `replace` reports a create for a row that was there.
   const did = `case when ${OPERATION} = 'destroy' or ${before} is null then ${OPERATION} when ${before} = 'destroy' then 'create' else 'update' end`
-  const until = context.sight.past?.revision ?? Number.MAX_SAFE_INTEGER
+  const until = context.filters.past?.revision ?? Number.MAX_SAFE_INTEGER
   const entries = fragment(
     (compiler) =>
       `(select ${alias}.*, ${revision} as ${POSITION.sql}, kysely_store_made.at as ${AT.sql}, ` +
@@ -39,15 +39,15 @@ export async function history(
       `join ${REVISIONS} kysely_store_made on kysely_store_made.revision = ${revision} ` +
       `where ${compiler.matchAny(table, table.key, [key])} and ${revision} <= ${bindRevision(compiler, until)})`,
   )
-  const sight = { ...context.sight, deleted: 'include' } as const
-  const selection = { table, sight, unstored: visibleRows(sight, table, entries) }
+  const filters = { ...context.filters, deleted: 'include' } as const
+  const selection = { table, filters, virtualRows: visibleRows(filters, table, entries) }
   const node = select(model, selection, {
     columns: [...table.columns, POSITION, AT, ACTOR, DID],
     ordered: true,
   })
-  const { wide, toEntity } = resultShape(platform.syntax, table)
+  const { needsBigInt, toEntity } = resultShape(platform.syntax, table)
   const { finish = (row) => row } = parseShape(context, table, {})
-  return (await run(context, prepare(context, selection, node, wide))).map((row) => {
+  return (await run(context, prepare(context, selection, node, needsBigInt))).map((row) => {
     const [number, at, actor, operation] = row.slice(table.columns.length)
     return {
       revision: Number(number),

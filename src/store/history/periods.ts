@@ -1,11 +1,11 @@
 import type { Compiler } from '../../engine/compiler/compiler.js'
 import { readPeriods } from '../../engine/history-periods.js'
-import { comparing } from '../../engine/values/canonical.js'
+import { comparisonEncoder } from '../../engine/values/canonical.js'
 import type { RawRow } from '../../engine/values/row-mapper.js'
 import { InvalidArgumentError, SchemaMismatchError } from '../../errors.js'
 import { isSameTable, REVISIONS, type Period } from '../../schema/history-format.js'
 import { computedColumn, quote, type Table } from '../../schema/model.js'
-import type { Place } from '../../selection/prepare.js'
+import type { ExecutionContext } from '../../selection/prepare.js'
 import { run } from '../../selection/run.js'
 import { checkWholeNumber } from '../../util/options.js'
 
@@ -16,19 +16,19 @@ export const AT = computedColumn('kysely_store_at', { kind: 'timestamp' })
 
 /** Runs a statement that reads the tables of history. */
 export async function ask(
-  place: Place,
+  context: ExecutionContext,
   write: (compiler: Compiler) => string,
   table?: Table,
 ): Promise<RawRow[]> {
-  const { sql, parameters } = place.engine.platform.compiler.compile(undefined, write)
-  return run(place, { statement: { sql, table, wide: true, varies: true }, parameters })
+  const { sql, parameters } = context.engine.platform.compiler.compile(undefined, write)
+  return run(context, { statement: { sql, table, needsBigInt: true, replan: true }, parameters })
 }
 
-export function loadPeriods(place: Place): Promise<Period[]> {
-  const { syntax } = place.engine.platform
+export function loadPeriods(context: ExecutionContext): Promise<Period[]> {
+  const { syntax } = context.engine.platform
   return readPeriods({
     syntax,
-    ask: async (sql) => (await run(place, { statement: { sql }, parameters: [] })) as unknown[][],
+    ask: async (sql) => (await run(context, { statement: { sql }, parameters: [] })) as unknown[][],
   })
 }
 
@@ -62,17 +62,21 @@ export function parseMoment(name: string, given: unknown): Moment {
 }
 
 export const bindTime = (compiler: Compiler, time: Date): string =>
-  compiler.bind(compiler.syntax.parameter(AT, comparing(AT)(time)))
+  compiler.bind(compiler.syntax.parameter(AT, comparisonEncoder(AT)(time)))
 
 export const bindRevision = (compiler: Compiler, revision: number): string =>
   compiler.bind(compiler.looseParameter(revision))
 
 /** 0 for a time before the first revision. */
-export async function revisionAt(place: Place, periods: readonly Period[], moment: Moment): Promise<number> {
+export async function revisionAt(
+  context: ExecutionContext,
+  periods: readonly Period[],
+  moment: Moment,
+): Promise<number> {
   if (typeof moment === 'number') return moment
   if (periods.length === 0) return 0
   const rows = await ask(
-    place,
+    context,
     (compiler) =>
       `select revision from ${REVISIONS} where at <= ${bindTime(compiler, moment)} order by at desc, revision desc limit 1`,
   )

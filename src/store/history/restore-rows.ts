@@ -8,15 +8,20 @@ import type { Call } from '../context.js'
 import type { AfterHook } from '../lifecycle.js'
 import { afterWrite } from '../write/write.js'
 import { changedSince } from './compare.js'
-import { execute, relationsOf, Restorer, type Step } from './steps.js'
+import { execute, relationsOf, Restorer, type RestoreStep } from './steps.js'
 
 const HOOKS = { insert: 'afterCreate', update: 'afterUpdate', delete: 'afterDestroy' } as const
 
 /** Makes rows as they were after a revision, and runs their after hooks. The caller has locked those that exist. */
-export async function restoreRows(call: Call, revision: number, given: readonly Step[]): Promise<void> {
+export async function restoreRows(
+  call: Call,
+  revision: number,
+  given: readonly RestoreStep[],
+): Promise<void> {
   const steps = given.filter(({ keys }) => keys.length > 0)
-  const hookOf = ({ table, action }: Step): AfterHook | undefined => call.lifecycles(table)[HOOKS[action]]
-  const gone = new Map<Step, Entity[]>()
+  const hookOf = ({ table, action }: RestoreStep): AfterHook | undefined =>
+    call.lifecycles(table)[HOOKS[action]]
+  const gone = new Map<RestoreStep, Entity[]>()
   for (const step of steps) {
     if (step.action === 'delete' && hookOf(step)) gone.set(step, await readAll(call, step.table, step.keys))
   }
@@ -36,7 +41,7 @@ export async function restoreRows(call: Call, revision: number, given: readonly 
 export const readAll = async (call: Call, table: Table, keys: readonly KeyValue[]): Promise<Entity[]> =>
   readRows(
     call,
-    { table, sight: { ...call.sight, deleted: 'include' }, match: byKeys(table, keys) },
+    { table, filters: { ...call.filters, deleted: 'include' }, match: byKeys(table, keys) },
     table.columns,
   )
 
@@ -48,10 +53,10 @@ async function settle(
   call: Call,
   restorer: Restorer,
   revision: number,
-  steps: readonly Step[],
+  steps: readonly RestoreStep[],
 ): Promise<void> {
   for (let before = Infinity; ;) {
-    const astray: Step[] = []
+    const astray: RestoreStep[] = []
     for (const { table, action, keys } of steps) {
       const changed = action === 'delete' ? [] : await changedSince(call, table, keys, revision)
       if (changed.length > 0) astray.push({ table, action: 'update', keys: changed, again: true })
@@ -67,10 +72,10 @@ async function settle(
  * Only the database knows all its constraints, so it finds the order: a step that a foreign or unique key refuses is
  * put off. When none goes through, steps are halved. Single rows that still wait for each other are loosened.
  */
-async function inWorkingOrder(call: Call, restorer: Restorer, steps: readonly Step[]): Promise<void> {
+async function inWorkingOrder(call: Call, restorer: Restorer, steps: readonly RestoreStep[]): Promise<void> {
   let loosened = false
   for (let waiting = steps; waiting.length > 0;) {
-    const left: Step[] = []
+    const left: RestoreStep[] = []
     let refusal: StoreError | undefined
     for (const step of waiting) {
       const error = await attempt(call, (inner) => restorer.apply(inner, step))
@@ -96,14 +101,14 @@ async function inWorkingOrder(call: Call, restorer: Restorer, steps: readonly St
 /** Returns the error that undid the work, if one did. */
 function attempt(call: Call, work: (call: Call) => Promise<void>): Promise<StoreError | void> {
   return call.engine
-    .transact(call.bound, {}, async (bound) => {
-      await bound.begin()
-      await work({ ...call, bound })
+    .transact(call.transaction, {}, async (transaction) => {
+      await transaction.begin()
+      await work({ ...call, transaction })
     })
     .catch((error) => (error instanceof StoreError ? error : Promise.reject(error)))
 }
 
-function halves(step: Step): Step[] {
+function halves(step: RestoreStep): RestoreStep[] {
   const middle = step.keys.length >> 1
   return middle === 0
     ? [step]
@@ -111,7 +116,7 @@ function halves(step: Step): Step[] {
 }
 
 /** Breaks a cycle of foreign keys or a swap of unique values, by giving a row values that are in no other's way. */
-async function loosen(call: Call, restorer: Restorer, step: Step): Promise<Step> {
+async function loosen(call: Call, restorer: Restorer, step: RestoreStep): Promise<RestoreStep> {
   const { table, action, keys } = step
   const relations = relationsOf(call, table)
   const referenced = relations.flatMap(({ many, columns }) => (many ? columns : []))

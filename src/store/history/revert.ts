@@ -19,10 +19,10 @@ export function revert(context: Context, table: Table, [given, when]: readonly u
   const target = parseTarget(table, context.lifecycles(table).extras, given)
   const moment = parseMoment('revision', when)
   return write(context, table, async (call) => {
-    await call.bound.begin()
+    await call.transaction.begin()
     const periods = await loadPeriods(call)
     const revision = await revisionAt(call, periods, moment)
-    const sight = { ...call.sight, deleted: 'include' } as const
+    const filters = { ...call.filters, deleted: 'include' } as const
     const past = pastAt(periods, revision)
     past.rowsOf(table)
 
@@ -30,16 +30,19 @@ export function revert(context: Context, table: Table, [given, when]: readonly u
       table,
       await readRows(
         call,
-        { table, sight: { ...sight, past }, match: byKeys(table, target.keys) },
+        { table, filters: { ...filters, past }, match: byKeys(table, target.keys) },
         table.key,
       ),
     )
-    const now = { table, sight, match: byKeys(table, then) }
+    const now = { table, filters, match: byKeys(table, then) }
     const visible = new KeySet(keysOf(table, await lockRows(call, now, table.key, 'ForUpdate')))
     // A row that has since moved out of scope is another's.
-    const stored = sight.scopes.has(table)
+    const stored = filters.scopes.has(table)
       ? new KeySet(
-          keysOf(table, await readRows(call, { ...now, sight: { ...sight, scopes: new Map() } }, table.key)),
+          keysOf(
+            table,
+            await readRows(call, { ...now, filters: { ...filters, scopes: new Map() } }, table.key),
+          ),
         )
       : visible
     const keys = then.filter((key) => visible.has(key) || !stored.has(key))
@@ -49,7 +52,7 @@ export function revert(context: Context, table: Table, [given, when]: readonly u
     ])
 
     const rows = await readAll(call, table, keys)
-    if (rows.length < keys.length && sight.scopes.has(table)) {
+    if (rows.length < keys.length && filters.scopes.has(table)) {
       throw new ScopeViolationError(
         `revert would leave a row of ${quote(table.id)} outside the store's scope, and was undone. Choose another revision.`,
       )

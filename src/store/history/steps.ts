@@ -1,7 +1,7 @@
 import type { Compiler } from '../../engine/compiler/compiler.js'
-import { failure } from '../../engine/failure.js'
+import { databaseError } from '../../engine/failure.js'
 import { resultShape } from '../../engine/result-shape.js'
-import { writing } from '../../engine/values/canonical.js'
+import { storageEncoder } from '../../engine/values/canonical.js'
 import { versionBump } from '../../engine/write-sql.js'
 import { entriesOf, listOf, sameKey, sqlOf, type TableName } from '../../schema/history-format.js'
 import type { Column, Relation, Table } from '../../schema/model.js'
@@ -12,7 +12,7 @@ import { keysIn, restoredColumns, THEN, valueThen } from './compare.js'
 import { ask } from './periods.js'
 
 /** Rows of one table that are to be as they were. */
-export interface Step {
+export interface RestoreStep {
   readonly table: Table
   readonly action: 'insert' | 'update' | 'delete'
   readonly keys: readonly KeyValue[]
@@ -34,7 +34,7 @@ export class Restorer {
   /** The keys of the rows that are to go, by table. */
   readonly #going: ReadonlyMap<Table, readonly KeyValue[]>
 
-  constructor(revision: number, steps: readonly Step[]) {
+  constructor(revision: number, steps: readonly RestoreStep[]) {
     this.#revision = revision
     this.#going = new Map(
       steps.filter(({ action }) => action === 'delete').map(({ table, keys }) => [table, keys]),
@@ -42,16 +42,16 @@ export class Restorer {
   }
 
   /** An insert leaves the `unlinked` columns NULL. */
-  async apply(call: Call, step: Step, unlinked: readonly Column[] = []): Promise<void> {
+  async apply(call: Call, step: RestoreStep, unlinked: readonly Column[] = []): Promise<void> {
     if (step.action === 'insert') return this.#insert(call, step, unlinked)
     return step.action === 'update' ? this.#update(call, step) : this.#delete(call, step)
   }
 
   #stamp(compiler: Compiler, column: Column): string {
-    return compiler.bind(compiler.syntax.stored(column, writing(column)(this.#now)))
+    return compiler.bind(compiler.syntax.stored(column, storageEncoder(column)(this.#now)))
   }
 
-  async #insert(call: Call, { table, keys }: Step, unlinked: readonly Column[]): Promise<void> {
+  async #insert(call: Call, { table, keys }: RestoreStep, unlinked: readonly Column[]): Promise<void> {
     const { syntax } = call.engine.platform
     const { alias, version, updatedAt } = table
     const restored = restoredColumns(table).filter((column) => !unlinked.includes(column))
@@ -100,7 +100,7 @@ export class Restorer {
     }
   }
 
-  async #update(call: Call, { table, keys, again }: Step): Promise<void> {
+  async #update(call: Call, { table, keys, again }: RestoreStep): Promise<void> {
     const { alias, updatedAt } = table
     const columns = restoredColumns(table).filter(
       ({ index, readOnly }) => index >= table.key.length && !readOnly,
@@ -121,7 +121,7 @@ export class Restorer {
   }
 
   /** A cascade would take rows along that are no part of this, so a row that one still points at stays. */
-  async #delete(call: Call, { table, keys }: Step): Promise<void> {
+  async #delete(call: Call, { table, keys }: RestoreStep): Promise<void> {
     for (const child of await this.#childrenOf(call, table)) {
       const known = call.engine.model.named(child.name, child.schema)
       const going = known && this.#going.get(known)
@@ -131,7 +131,7 @@ export class Restorer {
         return `select 1 from ${sqlOf(child)} where (${listOf(child.columns)}) in (${parents})${staying} limit 1`
       })
       if (found.length > 0)
-        throw failure(
+        throw databaseError(
           { kind: 'foreignKey', remedy: `Undo the later rows of "${known?.id ?? child.name}" first.` },
           undefined,
           table,
@@ -168,10 +168,10 @@ export function relationsOf({ engine }: Call, table: Table): Relation[] {
 }
 
 export async function execute(
-  { engine, bound }: Call,
+  { engine, transaction }: Call,
   table: Table,
   write: (compiler: Compiler) => string,
 ): Promise<void> {
   const { sql, parameters } = engine.platform.compiler.compile(undefined, write)
-  await engine.use(bound, (connection) => connection.execute({ sql, table, varies: true }, parameters))
+  await engine.use(transaction, (connection) => connection.execute({ sql, table, replan: true }, parameters))
 }

@@ -15,14 +15,14 @@ import { changedSince, keyEntityOf, KeySet, keysIn } from './compare.js'
 import { ask, loadPeriods, periodsOf } from './periods.js'
 import { restoreRows } from './restore-rows.js'
 import { hasEntriesSql, recordedTables } from './revisions.js'
-import type { Step } from './steps.js'
+import type { RestoreStep } from './steps.js'
 
 export async function undo(context: Context, given: unknown): Promise<void> {
   if (context.moment !== undefined) refuseInPast('undo')
   const revision = checkWholeNumber('revision', given, 0)
   await write(context, undefined, async (call) => {
-    await call.bound.begin()
-    const steps: Step[] = []
+    await call.transaction.begin()
+    const steps: RestoreStep[] = []
     for (const table of await tablesOf(call, await loadPeriods(call), revision)) {
       steps.push(...(await stepsFor(call, table, revision)))
     }
@@ -66,7 +66,7 @@ async function tablesOf(call: Call, periods: readonly Period[], revision: number
 }
 
 /** Locks the rows that the revision changed in a table, makes sure that they are as it left them, and says what to do. */
-async function stepsFor(call: Call, table: Table, revision: number): Promise<Step[]> {
+async function stepsFor(call: Call, table: Table, revision: number): Promise<RestoreStep[]> {
   const { sql: key } = resultShape(call.engine.platform.syntax, table, table.key)
   const entries = await ask(
     call,
@@ -76,11 +76,11 @@ async function stepsFor(call: Call, table: Table, revision: number): Promise<Ste
   )
   const keys = keysIn(call, table, entries)
   const did = (i: number): unknown => entries[i][table.key.length]
-  const sight = { ...call.sight, deleted: 'include' } as const
-  const now = { table, sight, match: byKeys(table, keys) }
+  const filters = { ...call.filters, deleted: 'include' } as const
+  const now = { table, filters, match: byKeys(table, keys) }
   const present = new KeySet(keysOf(table, await lockRows(call, now, table.key, 'ForUpdate')))
   const before = new KeySet(
-    keysOf(table, await readRows(call, { ...now, unstored: rowsAt(table, revision - 1) }, table.key)),
+    keysOf(table, await readRows(call, { ...now, virtualRows: rowsAt(table, revision - 1) }, table.key)),
   )
   if (keys.some((it, i) => did(i) !== 'create' && !before.has(it))) throw partlyGone(revision)
 

@@ -1,10 +1,10 @@
 import { identityOf, keyOfEntity } from '../../engine/keys.js'
-import { comparing } from '../../engine/values/canonical.js'
+import { comparisonEncoder } from '../../engine/values/canonical.js'
 import { setField } from '../../engine/values/row-mapper.js'
 import type { Column, Relation } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
 import { looseIdentityOf } from '../../selection/pairing.js'
-import { aroundIt } from '../../selection/row-filters.js'
+import { filtersForJoins } from '../../selection/row-filters.js'
 import { readRows } from '../../selection/run.js'
 import type { Eventually } from '../../util/eventually.js'
 import type { Context } from '../context.js'
@@ -17,12 +17,12 @@ export function inSnapshot<T>(
   read: (context: Context) => Eventually<T>,
 ): Eventually<T> {
   if (shape.includes.length === 0) return read(context)
-  const { engine, bound } = context
-  const joins = engine.current(bound) !== undefined
+  const { engine } = context
+  const joins = engine.current(context.transaction) !== undefined
   const settings = joins ? { implicit: true } : ({ isolation: 'repeatable read', readOnly: true } as const)
-  return engine.transact(bound, settings, async (transaction) => {
+  return engine.transact(context.transaction, settings, async (transaction) => {
     if (!transaction.parent) await transaction.begin()
-    return read({ ...context, bound: transaction })
+    return read({ ...context, transaction })
   })
 }
 
@@ -52,7 +52,11 @@ async function attach(
   ]
   const read = (asked: readonly KeyValue[]): Eventually<Entity[]> => {
     const match = { columns: references, keys: asked, each: true }
-    return readRows(context, { table, sight: aroundIt(context.sight), query, match }, shape.columns)
+    return readRows(
+      context,
+      { table, filters: filtersForJoins(context.filters), query, match },
+      shape.columns,
+    )
   }
   const rows = await read(keys)
   const found = rows.map((row) => keyOfEntity(references, row))
@@ -81,7 +85,7 @@ function linkOf({ columns, references }: Relation, parent: Entity): KeyValue | u
     const other = references[i]
     if (value === null || other.kind === column.kind) return keyOfEntity([column], parent)
     // SQLite lets the two sides differ in type, and the config may make one a bigint.
-    return other.kind === 'text' ? String(value) : comparing(other)(convert(other, value))
+    return other.kind === 'text' ? String(value) : comparisonEncoder(other)(convert(other, value))
   }
   const parts = columns.map(part)
   return parts.includes(null) ? undefined : parts.length === 1 ? parts[0] : parts

@@ -2,7 +2,7 @@ import { LimitNode, OffsetNode, ValueNode } from 'kysely'
 import { resultShape } from '../../engine/result-shape.js'
 import type { Column, Table } from '../../schema/model.js'
 import type { Entity } from '../../schema/values.js'
-import { prepareKept } from '../../selection/prepare.js'
+import { compileCached } from '../../selection/prepare.js'
 import { NO_QUERY, parseQuery, refuseLimit } from '../../selection/query.js'
 import { countRows, run } from '../../selection/run.js'
 import { countOf, select } from '../../selection/select.js'
@@ -32,7 +32,7 @@ export function page(context: Context, table: Table, [given = {}]: readonly unkn
   return inSnapshot(context, shape, async (within) => {
     const { rows, total } = await readPage(
       within,
-      { table, sight: context.sight, query },
+      { table, filters: context.filters, query },
       shape.columns,
       skipped,
       size,
@@ -56,7 +56,7 @@ async function readPage(
   const limit = LimitNode.create(ValueNode.create(size))
   const offset = skipped > 0 ? OffsetNode.create(ValueNode.create(skipped)) : undefined
   const window = { ...selection, query: { ...(selection.query ?? NO_QUERY), limit, offset } }
-  const prepared = prepareKept(context, window, shape, 'page', (it) => {
+  const prepared = compileCached(context, window, shape, 'page', (it) => {
     const whole = { ...it, query: { ...it.query!, limit: undefined, offset: undefined } }
     return select(model, it, { columns, extra: countOf(model, whole), ordered: true })
   })

@@ -7,7 +7,7 @@ import { isQuery, parseQuery } from '../../selection/query.js'
 import { countRows, hasRows, readRows } from '../../selection/run.js'
 import { byKeys, type Selection } from '../../selection/selection.js'
 import { EVERY_ROW, parseTarget, publicKey, requireKey, type Target } from '../../selection/target.js'
-import { sortOf } from '../../util/describe-type.js'
+import { describeType } from '../../util/describe-type.js'
 import { andThen, type Eventually } from '../../util/eventually.js'
 import { checkOptions } from '../../util/options.js'
 import type { Context } from '../context.js'
@@ -71,7 +71,7 @@ export function fetch(
 ): Eventually<Entity[]> {
   if (!Array.isArray(keys)) {
     throw new InvalidArgumentError(
-      `fetch was given ${sortOf(keys)} as its keys. It takes an array; for one key, use read.`,
+      `fetch was given ${describeType(keys)} as its keys. It takes an array; for one key, use read.`,
     )
   }
   requireKey(table, 'fetch')
@@ -91,7 +91,7 @@ function readTarget(
 ): Eventually<Entity[]> {
   const selection = {
     table,
-    sight: context.sight,
+    filters: context.filters,
     query: parseQuery(table, options.query),
     match: byKeys(table, keys),
   }
@@ -109,17 +109,17 @@ function readTarget(
   )
 }
 
-function checkLock({ engine, bound, moment }: Context, table: Table, lock: unknown): void {
+function checkLock({ engine, transaction, moment }: Context, table: Table, lock: unknown): void {
   if (moment !== undefined) refuseInPast('`lock`')
   if (lock !== 'update') throw new InvalidArgumentError("`lock` takes 'update'.")
   requireKey(table, '`lock`')
-  const transaction = engine.current(bound)
-  if (!transaction) {
+  const current = engine.current(transaction)
+  if (!current) {
     throw new InvalidArgumentError(
       '`lock` holds rows until a transaction ends. Make the call inside store.transaction.',
     )
   }
-  if (transaction.readOnly) {
+  if (current.readOnly) {
     throw new ReadOnlyError(
       '`lock` was asked for in a read-only transaction. Leave out `lock` or `readOnly`.',
     )
@@ -128,28 +128,32 @@ function checkLock({ engine, bound, moment }: Context, table: Table, lock: unkno
 
 function readLocked(context: Context, selection: Selection, { columns }: Shape): Promise<Entity[]> {
   // No savepoint is begun: this only keeps other calls from coming between the statements.
-  return context.engine.transact(context.bound, { implicit: true }, (bound) =>
-    lockRows({ ...context, bound }, selection, columns, 'ForUpdate'),
+  return context.engine.transact(context.transaction, { implicit: true }, (transaction) =>
+    lockRows({ ...context, transaction }, selection, columns, 'ForUpdate'),
   )
 }
 
 export function ids(context: Context, table: Table, [query]: readonly unknown[]): Eventually<unknown[]> {
   requireKey(table, 'ids')
-  const rows = readRows(context, { table, sight: context.sight, query: parseQuery(table, query) }, table.key)
+  const rows = readRows(
+    context,
+    { table, filters: context.filters, query: parseQuery(table, query) },
+    table.key,
+  )
   return table.key.length > 1 ? rows : andThen(rows, (keys) => keys.map((row) => publicKey(table, row)))
 }
 
 export function count(context: Context, table: Table, [query]: readonly unknown[]): Eventually<number> {
-  return countRows(context, { table, sight: context.sight, query: parseQuery(table, query) })
+  return countRows(context, { table, filters: context.filters, query: parseQuery(table, query) })
 }
 
 export function exists(context: Context, table: Table, [given]: readonly unknown[]): Eventually<boolean> {
-  const { sight } = context
-  if (isQuery(given)) return hasRows(context, { table, sight, query: parseQuery(table, given) })
+  const { filters } = context
+  if (isQuery(given)) return hasRows(context, { table, filters, query: parseQuery(table, given) })
   if (Array.isArray(given)) {
     throw new InvalidArgumentError(
       'exists takes one key or a query. For a list, compare it with what fetch finds.',
     )
   }
-  return hasRows(context, { table, sight, match: byKeys(table, targetOf(context, table, given).keys) })
+  return hasRows(context, { table, filters, match: byKeys(table, targetOf(context, table, given).keys) })
 }

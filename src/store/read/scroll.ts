@@ -23,7 +23,7 @@ export function scroll(context: Context, table: Table, [given = {}]: readonly un
     throw new InvalidArgumentError('scroll takes `after` or `before`, not both.')
   const size = parseSize(options)
   const { model, platform } = context.engine
-  const selection = { table, sight: context.sight, query: parseQuery(table, options.query) }
+  const selection = { table, filters: context.filters, query: parseQuery(table, options.query) }
   refuseLimit('scroll', selection.query)
   const order = sortKeysOf(model, selection)
   const cursor = after ?? before

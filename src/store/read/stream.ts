@@ -22,14 +22,14 @@ export async function* stream(context: Context, table: Table, given: unknown = {
   const { batchSize = 1000, ...options } = given as ShapeOptions & { query?: unknown; batchSize?: unknown }
   const size = checkWholeNumber('batchSize', batchSize, 1, 1_000_000)
   const shape = parseShape(context, table, options, table.key)
-  const { sight } = context
+  const { filters } = context
   // One span around the whole would take in the caller's own work.
   const step = <T>(work: () => Promise<T>): Promise<T> => traced(context.engine, 'stream', table.id, work)
   const batches = await step(() =>
-    scanKeys(context, { table, sight, query: parseQuery(table, options.query) }, size),
+    scanKeys(context, { table, filters, query: parseQuery(table, options.query) }, size),
   )
   for (const keys of batches) {
-    const batch = { table, sight, match: byKeys(table, keys) }
+    const batch = { table, filters, match: byKeys(table, keys) }
     yield await step(async () =>
       inSnapshot(context, shape, async (within) =>
         complete(within, shape, await readRows(within, batch, shape.columns)),
@@ -43,12 +43,12 @@ export async function* stream(context: Context, table: Table, given: unknown = {
  * growing array three times.
  */
 function scanKeys(context: Context, selection: Selection, size: number): Promise<KeyValue[][]> {
-  const { engine, bound } = context
+  const { engine } = context
   const { key } = selection.table
-  const { wide, toEntity } = resultShape(engine.platform.syntax, selection.table, key)
+  const { needsBigInt, toEntity } = resultShape(engine.platform.syntax, selection.table, key)
   const node = select(engine.model, selection, { columns: key, ordered: true })
-  const { statement, parameters } = prepare(context, selection, node, wide)
-  return engine.transact(bound, { implicit: true, readOnly: true }, async (transaction) => {
+  const { statement, parameters } = prepare(context, selection, node, needsBigInt)
+  return engine.transact(context.transaction, { implicit: true, readOnly: true }, async (transaction) => {
     await transaction.begin()
     const batches: KeyValue[][] = []
     let count = 0

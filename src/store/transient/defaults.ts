@@ -1,4 +1,4 @@
-import { writing } from '../../engine/values/canonical.js'
+import { storageEncoder } from '../../engine/values/canonical.js'
 import { fromLiteral } from '../../engine/values/literal.js'
 import { formatTimestamp } from '../../engine/values/timestamp.js'
 import type { Column } from '../../schema/model.js'
@@ -8,13 +8,13 @@ import type { Canonical } from '../../schema/values.js'
 export function defaultOf(column: Column): (() => Canonical) | undefined {
   const { default: literal = null, defaultFrom } = column
   if (defaultFrom === 'uuid') return () => crypto.randomUUID()
-  if (defaultFrom === 'now') return () => writing(column)(now(column))
+  if (defaultFrom === 'now') return () => storageEncoder(column)(now(column))
   return literal === null ? undefined : () => constant(column, fromLiteral(column, literal))
 }
 
 /** The one constant that reads as `null` is JSON's own. */
 const constant = (column: Column, value: unknown): Canonical =>
-  value === null ? 'null' : writing(column)(value)
+  value === null ? 'null' : storageEncoder(column)(value)
 
 function now({ kind }: Column): Date | string {
   const date = new Date()

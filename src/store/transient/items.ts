@@ -2,7 +2,7 @@ import type { Engine } from '../../engine/engine.js'
 import { openMemory } from '../../engine/sqlite/memory.js'
 import { InvalidArgumentError } from '../../errors.js'
 import { Model, type Table } from '../../schema/model.js'
-import type { Sight } from '../../selection/row-filters.js'
+import type { RowFilters } from '../../selection/row-filters.js'
 import { memo } from '../../util/memo.js'
 import type { Context, Items } from '../context.js'
 import type { BeforeHook, Lifecycle, Lifecycles } from '../lifecycle.js'
@@ -29,7 +29,7 @@ export function openItems(
   return {
     engine,
     lifecycles: memo((table: Table) => flagged(lifecycles(stored.model.table(table.id)))),
-    sightOf: memo(({ scopes, deleted }: Sight) => {
+    filtersOf: memo(({ scopes, deleted }: RowFilters) => {
       const translated = Array.from(scopes, ([{ id }, conditions]) => {
         const table = model.table(id)
         return [table, conditions.map((scope) => scopeOfItems(table, scope))] as const
@@ -61,6 +61,13 @@ export function overItems(context: Context): Context {
       'No table keeps transient items. Give one the option, as in createStore({ tables: { person: { transient: true } } }).',
     )
   }
-  const { engine, lifecycles, sightOf } = context.items
-  return { ...context, engine, lifecycles, sight: sightOf(context.sight), bound: undefined, actor: undefined }
+  const { engine, lifecycles, filtersOf } = context.items
+  return {
+    ...context,
+    engine,
+    lifecycles,
+    filters: filtersOf(context.filters),
+    transaction: undefined,
+    actor: undefined,
+  }
 }

@@ -8,7 +8,7 @@ import { isOverItems, overItems } from './items.js'
 const WRITES = ['create', 'update', 'save', 'destroy', 'restore', 'purge']
 
 /** The context in which a call runs: the items', if its entities carry the flag. */
-export function route(
+export function contextForEntities(
   context: Context,
   verb: string,
   id: string,

@@ -6,12 +6,12 @@ import { InvalidArgumentError, ValidationError, type ValidationIssue } from '../
 import { quote, type Table } from '../../schema/model.js'
 import type { Entity } from '../../schema/values.js'
 import { fieldOf } from '../../selection/target.js'
-import { sortOf } from '../../util/describe-type.js'
+import { describeType } from '../../util/describe-type.js'
 import type { Eventually } from '../../util/eventually.js'
 import { isRecord } from '../../util/options.js'
 import type { Call, Context } from '../context.js'
-import { toValues, writableFields, type Verb } from './values.js'
-import { asUser } from './write.js'
+import { toValues, writableFields, type WriteKind } from './values.js'
+import { runUserCode } from './write.js'
 
 export const isExpression = (value: unknown): boolean =>
   typeof value === 'function' || isOperationNodeSource(value)
@@ -20,27 +20,27 @@ export const isExpression = (value: unknown): boolean =>
 export function valuesFor(
   context: Context,
   table: Table,
-  verb: Verb,
+  verb: WriteKind,
   entities: readonly Entity[],
 ): (call: Call) => Eventually<Values[]> {
   const { extras } = context.lifecycles(table)
   if (hasPreparation(context, table, verb)) {
-    return async (call) => toValues(table, extras, await prepared(call, table, verb, entities), verb)
+    return async (call) => toValues(table, extras, await runBeforeHooks(call, table, verb, entities), verb)
   }
   const rows = toValues(table, extras, entities, verb)
   return () => rows
 }
 
-function hasPreparation(context: Context, table: Table, verb: Verb): boolean {
+function hasPreparation(context: Context, table: Table, verb: WriteKind): boolean {
   const { beforeCreate, beforeUpdate, validate } = context.lifecycles(table)
   return (verb === 'create' ? beforeCreate : beforeUpdate) !== undefined || validate?.[verb] !== undefined
 }
 
 /** What is to be written, after the before hook and validation. `positions` are the entities' places in the call. */
-export async function prepared(
+export async function runBeforeHooks(
   call: Call,
   table: Table,
-  verb: Verb,
+  verb: WriteKind,
   entities: readonly Entity[],
   positions?: readonly number[],
 ): Promise<readonly Entity[]> {
@@ -48,7 +48,7 @@ export async function prepared(
   const { beforeCreate, beforeUpdate, validate, extras } = call.lifecycles(table)
   const hook = verb === 'create' ? beforeCreate : beforeUpdate
   const schema = validate?.[verb]
-  return asUser(call, async (store) => {
+  return runUserCode(call, async (store) => {
     const issues: ValidationIssue[] = []
     const results: Entity[] = []
     for (const [at, entity] of entities.entries()) {
@@ -57,7 +57,7 @@ export async function prepared(
       const expressions = given.filter(([, value]) => verb === 'update' && isExpression(value))
       let values: Entity = Object.fromEntries(given.filter((entry) => !expressions.includes(entry)))
       if (hook) {
-        const returned = await hook(verb === 'update' ? withKey(table, entity, values) : values, store)
+        const returned = await hook(verb === 'update' ? copyKeyFields(table, entity, values) : values, store)
         values = writableFields(table, extras, asValues(table, 'before hook', returned), verb)
       }
       if (schema) values = await validated(table, schema, values, positions?.[at] ?? at, issues)
@@ -69,7 +69,7 @@ export async function prepared(
 }
 
 /** A hook may want to know which row it is about. */
-function withKey(table: Table, entity: Entity, values: Entity): Entity {
+function copyKeyFields(table: Table, entity: Entity, values: Entity): Entity {
   for (const { field } of table.key)
     if (fieldOf(entity, field) !== undefined) setField(values, field, entity[field])
   return values
@@ -78,7 +78,7 @@ function withKey(table: Table, entity: Entity, values: Entity): Entity {
 function asValues(table: Table, source: string, returned: unknown): Entity {
   if (isRecord(returned)) return returned
   throw new InvalidArgumentError(
-    `The ${source} of ${quote(table.id)} gave ${sortOf(returned)}. It must give the values to write.`,
+    `The ${source} of ${quote(table.id)} gave ${describeType(returned)}. It must give the values to write.`,
   )
 }
 

@@ -10,7 +10,7 @@ import { POSITION } from '../../selection/selection.js'
 import type { Call, Context } from '../context.js'
 import { valuesFor } from './before-write.js'
 import { entitiesOf } from './values.js'
-import { afterWrite, requireWritable, store, write } from './write.js'
+import { afterWrite, requireWritable, write, writeInScope } from './write.js'
 
 export function create(
   context: Context,
@@ -36,10 +36,10 @@ export function create(
 
 /** The new rows that the query selects, in input order. */
 async function accepted(call: Call, table: Table, query: SelectQueryNode, rows: Values[]): Promise<Values[]> {
-  const { engine, bound, sight } = call
-  await bound.begin()
-  const unstored = await engine.use(bound, ({ writer }) => writer.unstored(table, rows, POSITION))
-  const selection = { table, sight, query, unstored }
+  const { engine, transaction, filters } = call
+  await transaction.begin()
+  const virtualRows = await engine.use(transaction, ({ writer }) => writer.virtualRows(table, rows, POSITION))
+  const selection = { table, filters, query, virtualRows }
   const found = await run(
     call,
     prepare(call, selection, select(engine.model, selection, { columns: [POSITION] })),
@@ -53,15 +53,16 @@ export async function insert(call: Call, table: Table, rows: readonly Values[]):
   if (rows.length === 0) return []
   const auto = table.columns.find((column) => column.auto)
   const isNumbered = (row: Values): boolean => auto !== undefined && row[auto.index] !== undefined
-  return store(call, table, async (writer, protect) => {
+  return writeInScope(call, table, async (writer, ensureTransaction) => {
     const numbered = rows.filter(isNumbered)
-    if (numbered.length === 0 || numbered.length === rows.length) return writer.insert(table, rows, protect)
-    await protect()
-    const first = await writer.insert(table, numbered, protect)
+    if (numbered.length === 0 || numbered.length === rows.length)
+      return writer.insert(table, rows, ensureTransaction)
+    await ensureTransaction()
+    const first = await writer.insert(table, numbered, ensureTransaction)
     const rest = await writer.insert(
       table,
       rows.filter((row) => !isNumbered(row)),
-      protect,
+      ensureTransaction,
     )
     let [i, j] = [0, 0]
     // A trigger may have skipped some.

@@ -8,13 +8,13 @@ import { parseQuery } from '../../selection/query.js'
 import { parseTarget, requireKey } from '../../selection/target.js'
 import type { Call, Context } from '../context.js'
 import { requireFound } from '../not-found.js'
-import { claim, keysOf, type Claim } from './lock-and-check.js'
+import { keysOf, lockAndCheckVersions, type LockRequest } from './lock-and-check.js'
 import { changeRows } from './update.js'
-import { stamps } from './values.js'
-import { afterWrite, requireWritable, store, write } from './write.js'
+import { conventionValues } from './values.js'
+import { afterWrite, requireWritable, write, writeInScope } from './write.js'
 
 /** One of the three calls that take rows away or bring them back. */
-interface Removal extends Pick<Claim, 'strength' | 'deleted'> {
+interface Removal extends Pick<LockRequest, 'strength' | 'deleted'> {
   readonly verb: string
   readonly hook: 'afterDestroy' | 'afterUpdate'
   readonly act: (call: Call, table: Table, keys: readonly KeyValue[]) => Promise<Entity[]>
@@ -27,7 +27,7 @@ export function destroy(context: Context, table: Table, given: readonly unknown[
 
 export function purge(context: Context, table: Table, given: readonly unknown[]): Promise<unknown> {
   // A store that sees only deleted rows purges only those.
-  const deleted = context.sight.deleted === 'only' ? 'only' : 'include'
+  const deleted = context.filters.deleted === 'only' ? 'only' : 'include'
   return perform(context, table, given, { verb: 'purge', hook: 'afterDestroy', deleted, ...FOR_GOOD })
 }
 
@@ -55,7 +55,7 @@ function perform(
   const target = parseTarget(table, lifecycle.extras, given[0])
   const query = parseQuery(table, given[1], true)
   return write(context, table, async (call) => {
-    const claimed = await claim(call, table, { target, query, strength, deleted })
+    const claimed = await lockAndCheckVersions(call, table, { target, query, strength, deleted })
     const keys = claimed ? keysOf(table, claimed) : target.keys!
     const rows = keys.length > 0 ? await act(call, table, keys) : []
     if (target.one) requireFound(verb, table, target, rows)
@@ -67,9 +67,14 @@ function perform(
 const FOR_GOOD = { act: remove, strength: 'ForUpdate' } as const
 
 async function remove(call: Call, table: Table, keys: readonly KeyValue[]): Promise<Entity[]> {
-  const rows = await store(call, table, (writer, protect) => writer.delete(table, keys, protect), {
-    removes: true,
-  })
+  const rows = await writeInScope(
+    call,
+    table,
+    (writer, ensureTransaction) => writer.delete(table, keys, ensureTransaction),
+    {
+      removes: true,
+    },
+  )
   return inOrderOf(table.key, keys, rows)
 }
 
@@ -79,12 +84,12 @@ function markDeleted(call: Call, table: Table, keys: readonly KeyValue[]): Promi
   const column = table.deletedAt!
   const time = FunctionNode.create('coalesce', [referenceTo(table, column), ValueNode.create(now)])
   return changeRows(call, table, keys, {
-    values: stamps(table, 'update', now),
+    values: conventionValues(table, 'update', now),
     expressions: new Map([[column, time]]),
   })
 }
 
 function unmark(call: Call, table: Table, keys: readonly KeyValue[]): Promise<Entity[]> {
-  const values = stamps(table, 'update').with(table.deletedAt!.index, null)
+  const values = conventionValues(table, 'update').with(table.deletedAt!.index, null)
   return changeRows(call, table, keys, { values, expressions: new Map() })
 }

@@ -1,21 +1,21 @@
 import type { SelectQueryNode } from 'kysely'
 import { keyOfEntity } from '../../engine/keys.js'
-import { comparing } from '../../engine/values/canonical.js'
+import { comparisonEncoder } from '../../engine/values/canonical.js'
 import { StaleEntityError } from '../../errors.js'
 import { quote, type Table } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
-import { lockRows, type Strength } from '../../selection/lock.js'
-import { pair } from '../../selection/pairing.js'
+import { lockRows, type LockStrength } from '../../selection/lock.js'
+import { rowsByKey } from '../../selection/pairing.js'
 import { hidesRows, type Deleted } from '../../selection/row-filters.js'
 import { byKeys } from '../../selection/selection.js'
 import { fieldOf, publicKey, type Target } from '../../selection/target.js'
 import { isRecord } from '../../util/options.js'
 import type { Call } from '../context.js'
 
-export interface Claim {
+export interface LockRequest {
   readonly target: Target
   readonly query?: SelectQueryNode
-  readonly strength: Strength
+  readonly strength: LockStrength
   readonly deleted?: Deleted
 }
 
@@ -23,23 +23,23 @@ export interface Claim {
  * Locks the rows that a write acts on, and checks the versions that its entities carry. It returns their keys and
  * versions in the order of the result, or nothing where the target alone decides and the write needs no look first.
  */
-export async function claim(
+export async function lockAndCheckVersions(
   call: Call,
   table: Table,
-  { target, query, strength, deleted }: Claim,
+  { target, query, strength, deleted }: LockRequest,
 ): Promise<Entity[] | undefined> {
-  const { sight } = call
+  const { filters } = call
   const { version } = table
   const versioned =
     version !== undefined && target.given.some((given) => versionOf(table, given) !== undefined)
-  const hides = hidesRows(deleted ? { ...sight, deleted } : sight, table)
+  const hides = hidesRows(deleted ? { ...filters, deleted } : filters, table)
   if (target.keys && (target.keys.length === 0 || (!query && !versioned && !hides))) return undefined
 
-  await call.bound.begin()
-  const selection = { table, sight, query, deleted, match: byKeys(table, target.keys) }
+  await call.transaction.begin()
+  const selection = { table, filters, query, deleted, match: byKeys(table, target.keys) }
   const rows = await lockRows(call, selection, versioned ? [...table.key, version] : table.key, strength)
   if (versioned) {
-    const paired = pair(table.key, target.keys!, rows)
+    const paired = rowsByKey(table.key, target.keys!, rows)
     requireFresh(
       table,
       target.given.filter((given, i) => paired[i] && isStale(table, given, paired[i])),
@@ -54,7 +54,7 @@ export const keysOf = (table: Table, rows: readonly Entity[]): KeyValue[] =>
 /** The version that an entity carries. A bare key carries none. */
 export function versionOf({ version }: Table, given: unknown): unknown {
   const value = version && isRecord(given) ? fieldOf(given, version.field) : undefined
-  return value === undefined || value === null ? value : comparing(version!)(value)
+  return value === undefined || value === null ? value : comparisonEncoder(version!)(value)
 }
 
 export function isStale(table: Table, given: unknown, stored: Entity): boolean {

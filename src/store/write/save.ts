@@ -1,20 +1,20 @@
 import type { Values } from '../../engine/driver.js'
 import { doomsTransaction } from '../../engine/failure.js'
 import { identityOf, keyOfEntity } from '../../engine/keys.js'
-import { comparing } from '../../engine/values/canonical.js'
+import { comparisonEncoder } from '../../engine/values/canonical.js'
 import { InvalidArgumentError, SerializationError, UniqueViolationError } from '../../errors.js'
 import { columnsOf, quote, type Column, type Table } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
 import { lockRows } from '../../selection/lock.js'
-import { pair } from '../../selection/pairing.js'
+import { rowsByKey } from '../../selection/pairing.js'
 import { fieldOf, requireKey } from '../../selection/target.js'
 import { checkOptions } from '../../util/options.js'
 import type { Call, Context } from '../context.js'
-import { prepared } from './before-write.js'
+import { runBeforeHooks } from './before-write.js'
 import { insert } from './create.js'
 import { isStale, keysOf, requireFresh, versionOf } from './lock-and-check.js'
-import { requireDistinct, updateRows, withKey } from './update.js'
-import { entitiesOf, toValues, type Verb } from './values.js'
+import { requireDistinct, setKeyValues, updateRows } from './update.js'
+import { entitiesOf, toValues, type WriteKind } from './values.js'
 import { afterWrite, requireWritable, write } from './write.js'
 
 const MOST_DEADLOCKS = 3
@@ -57,7 +57,7 @@ function uniqueColumns(table: Table, on: unknown): readonly Column[] {
 function valuesAt(columns: readonly Column[], entity: Entity): KeyValue | undefined {
   const values = columns.map(({ field }) => fieldOf(entity, field) ?? null)
   if (values.includes(null)) return undefined
-  const parts = columns.map((column, i) => comparing(column)(values[i]))
+  const parts = columns.map((column, i) => comparisonEncoder(column)(values[i]))
   return parts.length === 1 ? parts[0] : parts
 }
 
@@ -79,7 +79,7 @@ class Saving {
 
   async run(): Promise<Entity[]> {
     const [call, table] = [this.#call, this.#table]
-    await call.bound.begin()
+    await call.transaction.begin()
     const unmatched = await this.#match([...this.#entities.keys()])
     const versioned = unmatched.filter((at) => (versionOf(table, this.#entities[at]) ?? null) !== null)
     requireFresh(
@@ -93,8 +93,10 @@ class Saving {
       table,
       existing.map((at) => this.#matched.get(at)!),
     )
-    const changes = (await this.#values('update', existing)).map((row, i) => withKey(table, row, keys[i]))
-    const updated = pair(table.key, keys, await updateRows(call, table, changes))
+    const changes = (await this.#values('update', existing)).map((row, i) =>
+      setKeyValues(table, row, keys[i]),
+    )
+    const updated = rowsByKey(table.key, keys, await updateRows(call, table, changes))
 
     const saved = new Array<Entity | undefined>(this.#entities.length)
     positions.forEach((at, i) => (saved[at] = created[i]))
@@ -105,13 +107,13 @@ class Saving {
     return present(saved)
   }
 
-  async #values(verb: Verb, positions: readonly number[]): Promise<Values[]> {
+  async #values(verb: WriteKind, positions: readonly number[]): Promise<Values[]> {
     const entities = positions.map((at) => this.#entities[at])
     const { extras } = this.#call.lifecycles(this.#table)
     return toValues(
       this.#table,
       extras,
-      await prepared(this.#call, this.#table, verb, entities, positions),
+      await runBeforeHooks(this.#call, this.#table, verb, entities, positions),
       verb,
     )
   }
@@ -125,8 +127,8 @@ class Saving {
     })
     const keys = asked.map(({ key }) => key)
     const columns = [...new Set([...table.key, ...on, ...(table.version ? [table.version] : [])])]
-    const selection = { table, sight: call.sight, match: { columns: on, keys } }
-    const rows = pair(on, keys, await lockRows(call, selection, columns, 'ForNoKeyUpdate'))
+    const selection = { table, filters: call.filters, match: { columns: on, keys } }
+    const rows = rowsByKey(on, keys, await lockRows(call, selection, columns, 'ForNoKeyUpdate'))
     const stale: Entity[] = []
     for (const [i, row] of rows.entries()) {
       if (!row) continue
@@ -142,7 +144,7 @@ class Saving {
   /** Another caller may create one of these rows first. The entity is then an update after all. */
   async #create(unmatched: readonly number[]): Promise<{ positions: readonly number[]; created: Entity[] }> {
     const [call, table] = [this.#call, this.#table]
-    const { engine, bound } = call
+    const { engine, transaction } = call
     const values = new Map((await this.#values('create', unmatched)).map((row, i) => [unmatched[i], row]))
     const rowsAt = (positions: readonly number[]): Values[] => positions.map((at) => values.get(at)!)
     const contested =
@@ -152,9 +154,9 @@ class Saving {
 
     for (let positions = unmatched, deadlocks = 0; ;) {
       try {
-        const created = await engine.transact(bound, { table }, async (savepoint) => {
+        const created = await engine.transact(transaction, { table }, async (savepoint) => {
           await savepoint.begin()
-          return insert({ ...call, bound: savepoint }, table, rowsAt(positions))
+          return insert({ ...call, transaction: savepoint }, table, rowsAt(positions))
         })
         return { positions, created }
       } catch (error) {
@@ -162,7 +164,7 @@ class Saving {
         // Two lists that share new keys in different orders wait for each other. Giving way lets the other finish.
         const givesWay = error instanceof SerializationError && deadlocks++ < MOST_DEADLOCKS
         if (left.length === positions.length && !givesWay) {
-          if (doomsTransaction(error)) bound.doom(error)
+          if (doomsTransaction(error)) transaction.doom(error)
           throw error
         }
         positions = left

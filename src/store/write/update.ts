@@ -1,26 +1,26 @@
 import type { OperationNode, SelectQueryNode } from 'kysely'
 import type { Change, Values } from '../../engine/driver.js'
 import { identityOf } from '../../engine/keys.js'
-import { comparing } from '../../engine/values/canonical.js'
+import { comparisonEncoder } from '../../engine/values/canonical.js'
 import { setField } from '../../engine/values/row-mapper.js'
 import { keyOfValues } from '../../engine/write-sql.js'
 import { InvalidArgumentError } from '../../errors.js'
 import { quote, type Column, type Table } from '../../schema/model.js'
 import type { Canonical, Entity, KeyValue } from '../../schema/values.js'
-import { inOrderOf, pair } from '../../selection/pairing.js'
+import { inOrderOf, rowsByKey } from '../../selection/pairing.js'
 import { isQuery, parseExpression, parseQuery } from '../../selection/query.js'
 import { visibilityOf } from '../../selection/row-filters.js'
 import { readRows } from '../../selection/run.js'
 import { byKeys } from '../../selection/selection.js'
 import { fieldOf, parseTarget, requireKey, type Target } from '../../selection/target.js'
-import { sortOf } from '../../util/describe-type.js'
+import { describeType } from '../../util/describe-type.js'
 import { isRecord } from '../../util/options.js'
 import type { Call, Context } from '../context.js'
 import { requireFound } from '../not-found.js'
-import { isExpression, prepared, valuesFor } from './before-write.js'
-import { claim, keysOf } from './lock-and-check.js'
+import { isExpression, runBeforeHooks, valuesFor } from './before-write.js'
+import { keysOf, lockAndCheckVersions } from './lock-and-check.js'
 import { entitiesOf, toValues, writableFields } from './values.js'
-import { afterWrite, requireWritable, store, write } from './write.js'
+import { afterWrite, requireWritable, write, writeInScope } from './write.js'
 
 export function update(
   context: Context,
@@ -31,7 +31,7 @@ export function update(
   requireKey(table, 'update')
   return third === undefined && (second === undefined || isQuery(second))
     ? updateEach(context, table, first, parseQuery(table, second, true))
-    : updateAlike(context, table, first, second, parseQuery(table, third, true))
+    : updateAll(context, table, first, second, parseQuery(table, third, true))
 }
 
 /** Each entity brings its own values. */
@@ -47,14 +47,14 @@ function updateEach(
   requireDistinct('update', table, table.key, keys)
   const values = valuesFor(context, table, 'update', entities)
   return write(context, table, async (call) => {
-    let rows = (await values(call)).map((row, i) => withKey(table, row, keys[i]))
-    const claimed = await claim(call, table, { target, query, strength: 'ForNoKeyUpdate' })
+    let rows = (await values(call)).map((row, i) => setKeyValues(table, row, keys[i]))
+    const claimed = await lockAndCheckVersions(call, table, { target, query, strength: 'ForNoKeyUpdate' })
     if (claimed) {
-      const paired = pair(table.key, keys, claimed)
+      const paired = rowsByKey(table.key, keys, claimed)
       rows = rows.filter((_, i) => paired[i])
     }
     const updated = await updateRows(call, table, rows)
-    return conclude(
+    return finishUpdate(
       call,
       table,
       target,
@@ -77,7 +77,7 @@ export function requireDistinct(
   )
 }
 
-export function withKey(table: Table, row: Values, key: KeyValue): Values {
+export function setKeyValues(table: Table, row: Values, key: KeyValue): Values {
   if (table.key.length === 1) row[0] = key
   else (key as readonly Canonical[]).forEach((part, i) => (row[i] = part))
   return row
@@ -89,17 +89,21 @@ export async function updateRows(call: Call, table: Table, rows: readonly Values
     table.version !== undefined || row.findLastIndex((value) => value !== undefined) >= table.key.length
   const idle = rows.filter((row) => !writes(row)).map((row) => keyOfValues(table, row))
   const busy = idle.length > 0 ? rows.filter(writes) : rows
-  if (idle.length > 0) await call.bound.begin()
+  if (idle.length > 0) await call.transaction.begin()
   const written =
-    busy.length > 0 ? await store(call, table, (writer, protect) => writer.update(table, busy, protect)) : []
+    busy.length > 0
+      ? await writeInScope(call, table, (writer, ensureTransaction) =>
+          writer.update(table, busy, ensureTransaction),
+        )
+      : []
   return idle.length > 0 ? written.concat(await reread(call, table, idle)) : written
 }
 
 const reread = async (call: Call, table: Table, keys: readonly KeyValue[]): Promise<Entity[]> =>
-  readRows(call, { table, sight: call.sight, match: byKeys(table, keys) }, table.columns)
+  readRows(call, { table, filters: call.filters, match: byKeys(table, keys) }, table.columns)
 
 /** The same change to every row of the target. */
-function updateAlike(
+function updateAll(
   context: Context,
   table: Table,
   givenTarget: unknown,
@@ -108,18 +112,18 @@ function updateAlike(
 ): Promise<unknown> {
   if (!isRecord(changes)) {
     throw new InvalidArgumentError(
-      `update on ${quote(table.id)} was given ${sortOf(changes)} as its changes. It takes an object.`,
+      `update on ${quote(table.id)} was given ${describeType(changes)} as its changes. It takes an object.`,
     )
   }
   const { extras } = context.lifecycles(table)
   const target = withCarriedVersion(table, parseTarget(table, extras, givenTarget), changes)
   const fields = writableFields(table, extras, changes, 'update')
   return write(context, table, async (call) => {
-    const [values] = target.keys?.length === 0 ? [{}] : await prepared(call, table, 'update', [fields])
+    const [values] = target.keys?.length === 0 ? [{}] : await runBeforeHooks(call, table, 'update', [fields])
     const change = changeOf(call, table, values)
-    const claimed = await claim(call, table, { target, query, strength: 'ForNoKeyUpdate' })
+    const claimed = await lockAndCheckVersions(call, table, { target, query, strength: 'ForNoKeyUpdate' })
     const keys = claimed ? keysOf(table, claimed) : target.keys!
-    return conclude(call, table, target, await changeRows(call, table, keys, change))
+    return finishUpdate(call, table, target, await changeRows(call, table, keys, change))
   })
 }
 
@@ -138,7 +142,7 @@ function withCarriedVersion(table: Table, target: Target, changes: Entity): Targ
       own &&
       !isExpression(value) &&
       (column === version ||
-        (value !== null && identityOf(comparing(column)(value)) === identityOf(own[column.index])))
+        (value !== null && identityOf(comparisonEncoder(column)(value)) === identityOf(own[column.index])))
     if (passedBack) continue
     throw new InvalidArgumentError(
       `update cannot change ${quote(column.field)}, the ${column === version ? 'version' : 'key'} of ${quote(table.id)}. ` +
@@ -169,7 +173,7 @@ function changeOf(call: Call, table: Table, fields: Entity): Change {
   return {
     values: toValues(table, extras, [plain], 'update')[0],
     expressions,
-    visibility: visibilityOf(call.sight),
+    visibility: visibilityOf(call.filters),
   }
 }
 
@@ -184,11 +188,13 @@ export async function changeRows(
   const writes =
     table.version || change.expressions.size > 0 || change.values.some((value) => value !== undefined)
   if (!writes) return reread(call, table, keys)
-  const rows = await store(call, table, (writer, protect) => writer.change(table, keys, change, protect))
+  const rows = await writeInScope(call, table, (writer, ensureTransaction) =>
+    writer.change(table, keys, change, ensureTransaction),
+  )
   return inOrderOf(table.key, keys, rows)
 }
 
-async function conclude(call: Call, table: Table, target: Target, rows: Entity[]): Promise<unknown> {
+async function finishUpdate(call: Call, table: Table, target: Target, rows: Entity[]): Promise<unknown> {
   if (target.one) requireFound('update', table, target, rows)
   await afterWrite(call, table, call.lifecycles(table).afterUpdate, rows)
   return target.one ? rows[0] : rows

@@ -1,16 +1,16 @@
 import type { Values } from '../../engine/driver.js'
-import { failure } from '../../engine/failure.js'
-import { writing, type Check } from '../../engine/values/canonical.js'
+import { databaseError } from '../../engine/failure.js'
+import { storageEncoder, type Encoder } from '../../engine/values/canonical.js'
 import { setField } from '../../engine/values/row-mapper.js'
 import { InvalidArgumentError } from '../../errors.js'
 import { quote, unknownField, type Column, type Table } from '../../schema/model.js'
 import type { Entity } from '../../schema/values.js'
-import { checkLength, type Extras } from '../../selection/target.js'
-import { sortOf } from '../../util/describe-type.js'
+import { checkLength, type ExtraFields } from '../../selection/target.js'
+import { describeType } from '../../util/describe-type.js'
 import { memo } from '../../util/memo.js'
 import { isRecord } from '../../util/options.js'
 
-export type Verb = 'create' | 'update'
+export type WriteKind = 'create' | 'update'
 
 /** The store writes these itself. */
 const isConvention = (table: Table, column: Column): boolean =>
@@ -19,7 +19,7 @@ const isConvention = (table: Table, column: Column): boolean =>
   column === table.updatedAt ||
   column === table.deletedAt
 
-export function isWritable(table: Table, column: Column, verb: Verb): boolean {
+export function isWritable(table: Table, column: Column, verb: WriteKind): boolean {
   return (
     !column.readOnly &&
     !isConvention(table, column) &&
@@ -34,14 +34,14 @@ export function entitiesOf(call: string, table: Table, given: unknown): readonly
   for (const entity of list) {
     if (isRecord(entity)) continue
     throw new InvalidArgumentError(
-      `${call} on ${quote(table.id)} was given ${sortOf(entity)} as an entity. It takes an object or an array of objects.`,
+      `${call} on ${quote(table.id)} was given ${describeType(entity)} as an entity. It takes an object or an array of objects.`,
     )
   }
   return list as readonly Entity[]
 }
 
 /** The fields of an entity that a write would store. An unknown one is an error. */
-export function writableFields(table: Table, extras: Extras, entity: Entity, verb: Verb): Entity {
+export function writableFields(table: Table, extras: ExtraFields, entity: Entity, verb: WriteKind): Entity {
   const values: Entity = {}
   for (const [field, value] of Object.entries(entity)) {
     const column = table.fields.get(field)
@@ -63,27 +63,32 @@ function refuseGeneratedKey(table: Table, column: Column): void {
 }
 
 /** By `Column.index`; nothing for a column whose given value is not written. */
-const checksOf = memo((table: Table): Record<Verb, (Check | undefined)[]> => {
-  const checks = (verb: Verb): (Check | undefined)[] =>
-    table.columns.map((column) => (isWritable(table, column, verb) ? writing(column) : undefined))
+const checksOf = memo((table: Table): Record<WriteKind, (Encoder | undefined)[]> => {
+  const checks = (verb: WriteKind): (Encoder | undefined)[] =>
+    table.columns.map((column) => (isWritable(table, column, verb) ? storageEncoder(column) : undefined))
   return { create: checks('create'), update: checks('update') }
 })
 
 /** What the store itself writes to each row of a call. */
-export function stamps(table: Table, verb: Verb, now = new Date()): Values {
+export function conventionValues(table: Table, verb: WriteKind, now = new Date()): Values {
   const { columns, version, createdAt, updatedAt } = table
   const row: Values = columns.map(() => undefined)
-  if (updatedAt) row[updatedAt.index] = writing(updatedAt)(now)
+  if (updatedAt) row[updatedAt.index] = storageEncoder(updatedAt)(now)
   if (verb === 'update') return row
-  if (createdAt) row[createdAt.index] = writing(createdAt)(now)
-  if (version && !version.hasDefault) row[version.index] = writing(version)(0)
+  if (createdAt) row[createdAt.index] = storageEncoder(createdAt)(now)
+  if (version && !version.hasDefault) row[version.index] = storageEncoder(version)(0)
   return row
 }
 
 /** Checks entities' values and turns them into rows to write. An update's rows are still without their keys. */
-export function toValues(table: Table, extras: Extras, entities: readonly Entity[], verb: Verb): Values[] {
+export function toValues(
+  table: Table,
+  extras: ExtraFields,
+  entities: readonly Entity[],
+  verb: WriteKind,
+): Values[] {
   const checks = checksOf(table)[verb]
-  const blank = stamps(table, verb)
+  const blank = conventionValues(table, verb)
   const keyLength = table.key.length
   return entities.map((entity) => {
     const row = blank.slice()
@@ -104,7 +109,7 @@ export function toValues(table: Table, extras: Extras, entities: readonly Entity
         row[column.index] = null
       } else {
         // SQLite would number the row, or store a key that nothing can name.
-        throw failure({ kind: 'notNull', columnNames: [column.name] }, undefined, table)
+        throw databaseError({ kind: 'notNull', columnNames: [column.name] }, undefined, table)
       }
     }
     return row

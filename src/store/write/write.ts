@@ -29,32 +29,32 @@ export function write<T>(
   work: (call: Call) => Promise<T>,
 ): Promise<T> {
   const { engine, actor } = context
-  return engine.transact(context.bound, { implicit: true, table, actor }, (bound) => {
-    const call = { ...context, bound }
+  return engine.transact(context.transaction, { implicit: true, table, actor }, (transaction) => {
+    const call = { ...context, transaction }
     // An actor belongs to a transaction.
-    return actor === undefined ? work(call) : andThen(bound.begin(), () => work(call))
+    return actor === undefined ? work(call) : andThen(transaction.begin(), () => work(call))
   })
 }
 
 /** Runs the user's code so that its calls join the write's transaction. */
-export async function asUser<T>(call: Call, code: (store: object) => Eventually<T>): Promise<T> {
-  await call.bound.begin()
-  return call.engine.enter(call.bound, () => code(call.toStore(call)))
+export async function runUserCode<T>(call: Call, code: (store: object) => Eventually<T>): Promise<T> {
+  await call.transaction.begin()
+  return call.engine.enter(call.transaction, () => code(call.toStore(call)))
 }
 
 /** Has the engine write rows, then makes sure that they are in scope. */
-export async function store(
+export async function writeInScope(
   call: Call,
   table: Table,
-  action: (writer: Writer, protect: Call['bound']['begin']) => Promise<Entity[]>,
+  action: (writer: Writer, ensureTransaction: Call['transaction']['begin']) => Promise<Entity[]>,
   { removes = false } = {},
 ): Promise<Entity[]> {
-  const { bound, engine, sight, lifecycles } = call
-  const checked = !removes && sight.scopes.has(table)
+  const { transaction, engine, filters, lifecycles } = call
+  const checked = !removes && filters.scopes.has(table)
   const { computed, afterCreate, afterUpdate, afterDestroy } = lifecycles(table)
   // What follows the statement may still fail the call.
-  if (checked || computed.size > 0 || afterCreate || afterUpdate || afterDestroy) await bound.begin()
-  const rows = await engine.use(bound, (connection) => action(connection.writer, bound.begin))
+  if (checked || computed.size > 0 || afterCreate || afterUpdate || afterDestroy) await transaction.begin()
+  const rows = await engine.use(transaction, (connection) => action(connection.writer, transaction.begin))
   if (
     checked &&
     rows.length > 0 &&
@@ -70,14 +70,14 @@ export async function store(
 
 /** Those of the written rows that the scope lets through. */
 async function asWritten(call: Call, table: Table, rows: readonly Entity[]): Promise<Selection> {
-  const { sight, engine, bound } = call
+  const { filters, engine, transaction } = call
   if (table.key.length > 0) {
     const keys = rows.map((row) => keyOfEntity(table.key, row))
-    return { table, sight, deleted: 'include', match: byKeys(table, keys) }
+    return { table, filters, deleted: 'include', match: byKeys(table, keys) }
   }
   const values = rows.map((row) => table.columns.map((column) => keyOfEntity([column], row)))
-  const copies = await engine.use(bound, ({ writer }) => writer.unstored(table, values, POSITION))
-  return { table, sight, unstored: visibleRows({ ...sight, deleted: 'include' }, table, copies) }
+  const copies = await engine.use(transaction, ({ writer }) => writer.virtualRows(table, values, POSITION))
+  return { table, filters, virtualRows: visibleRows({ ...filters, deleted: 'include' }, table, copies) }
 }
 
 /** Adds computed fields, and shows the rows to the after hook. */
@@ -89,6 +89,6 @@ export async function afterWrite(
 ): Promise<Entity[]> {
   const { finish } = parseShape(call, table, {})
   if (finish) rows.forEach(finish)
-  if (hook && rows.length > 0) await asUser(call, (store) => hook([...rows], store))
+  if (hook && rows.length > 0) await runUserCode(call, (store) => hook([...rows], store))
   return rows
 }
