@@ -1,26 +1,27 @@
 import js from '@eslint/js'
 import { defineConfig } from 'eslint/config'
 import ts from 'typescript-eslint'
+import imports from './scripts/eslint-imports.js'
 
-// A folder may import only from those before it.
-const layers = ['schema', 'engine', 'selection', 'store', 'codegen', 'migrate', 'http', 'cli']
-
-const importsPointUp = layers.slice(0, -1).map((layer, index) => ({
-  files: [`src/${layer}/**`],
-  rules: {
-    'no-restricted-imports': [
-      'error',
-      {
-        patterns: [
-          {
-            regex: `^(\\.\\./)+(${layers.slice(index + 1).join('|')})/`,
-            message: `Imports follow this order: ${layers.join(' < ')}.`,
-          },
-        ],
-      },
-    ],
-  },
-}))
+// What each entry of src/ stands on. It may import from those, and from all that they stand on.
+const layers = {
+  // The way of a call
+  'index.ts': ['store'],
+  http: ['store'],
+  store: ['selection'],
+  selection: ['engine'],
+  // The way of a command
+  cli: ['codegen'],
+  codegen: ['migrate'],
+  migrate: ['copy'],
+  copy: ['history'],
+  history: ['introspect'],
+  introspect: ['engine'],
+  // Below both
+  engine: ['schema'],
+  schema: ['util'],
+  util: ['errors.ts'],
+}
 
 export default defineConfig(
   { ignores: ['dist', 'coverage', 'generated', '**/.tmp', '**/node_modules'] },
@@ -35,10 +36,12 @@ export default defineConfig(
   {
     files: ['src/**'],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { imports },
     rules: {
+      'imports/layers': ['error', layers],
+      'imports/no-circle': 'error',
       '@typescript-eslint/explicit-module-boundary-types': 'error',
       '@typescript-eslint/no-floating-promises': 'error',
     },
   },
-  ...importsPointUp,
 )

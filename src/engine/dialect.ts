@@ -29,7 +29,7 @@ export function createDialect(options: DialectOptions): Dialect {
   return dialectOf(openEngine(options))
 }
 
-/** `bound` is the transaction that its statements belong to, wherever they are made. */
+/** With a `transaction`, every statement runs in it, whatever async context it comes from. */
 export function dialectOf(engine: Engine, explicit?: Transaction, actor?: string): Dialect {
   const { platform } = engine
   const driver: Driver = {

@@ -13,9 +13,9 @@ export interface Statement {
   readonly needsBigInt?: boolean
   /** It returns one row at most. */
   readonly single?: boolean
-  /** Its best plan depends on its parameters, so the server must not settle on one. */
+  /** The best plan depends on the parameters, so the database must plan the statement on each run. */
   readonly replan?: boolean
-  /** Its plan depends on no more than the values of these. */
+  /** The comparisons whose values may change the best plan. */
   readonly comparisons?: readonly Comparison[]
 }
 
@@ -47,14 +47,16 @@ export interface Change {
   readonly visibility?: Visibility
 }
 
-/** Starts the call's transaction. A writer calls it first, unless one statement does the whole write. */
+/**
+ * Begins the call's transaction, if it has not begun. A writer skips this only where one statement is the whole write.
+ */
 export type EnsureTransaction = () => Eventually<void>
 
 /** Bulk writes. Each returns the rows as the database then holds them, in any order. Updates raise the version. */
 export interface Writer {
-  /** The rows come back in input order. Either all of them give an auto-numbered column, or none. */
+  /** Returns the rows in input order. Either all rows have a value for the auto-numbered column, or none has. */
   insert(table: Table, rows: readonly Values[], ensureTransaction: EnsureTransaction): Promise<Entity[]>
-  /** Each row holds its key and at least one thing to write. */
+  /** Each row holds its key, and at least one column to write. */
   update(table: Table, rows: readonly Values[], ensureTransaction: EnsureTransaction): Promise<Entity[]>
   change(
     table: Table,
@@ -63,7 +65,7 @@ export interface Writer {
     ensureTransaction: EnsureTransaction,
   ): Promise<Entity[]>
   delete(table: Table, keys: readonly KeyValue[], ensureTransaction: EnsureTransaction): Promise<Entity[]>
-  /** Presents rows that are not stored as a subquery: the table's columns, then each row's position. */
+  /** A subquery over rows that are not stored. It has the table's columns, then each row's position in the list. */
   virtualRows(table: Table, rows: readonly Values[], position: Column): Promise<OperationNode>
   /** Moves the sequences of these columns past what the table holds. */
   advanceSequences(table: Pick<Table, 'sql'>, columns: readonly string[]): Promise<void>
@@ -72,14 +74,14 @@ export interface Writer {
 export interface BeginOptions {
   readonly isolation?: IsolationLevel
   readonly readOnly?: boolean
-  /** Whom history names for the whole transaction, unless this part of it is rolled back. */
+  /** The actor that history records for the whole transaction, unless this savepoint is rolled back. */
   readonly actor?: string
 }
 
 /** One connection, held by one caller at a time. Its errors are already the store's classes. */
 export interface Connection {
   readonly writer: Writer
-  /** `compared` are the user's values for the statement's `comparisons`. */
+  /** `compared` holds the value of each of the statement's `comparisons`. */
   rows(
     statement: Statement,
     parameters: readonly unknown[],
@@ -92,8 +94,8 @@ export interface Connection {
   begin(depth: number, options: BeginOptions): Eventually<unknown>
   commit(depth: number, table?: Table): Eventually<unknown>
   rollback(depth: number): Eventually<unknown>
-  /** `unsure` says that a transaction may still be open, which the next caller must not inherit. */
-  release(unsure?: boolean): void
+  /** With `maybeInTransaction`, a rollback has failed, and the next caller must not inherit the open transaction. */
+  release(maybeInTransaction?: boolean): void
 }
 
 export interface Driver {

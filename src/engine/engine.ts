@@ -20,7 +20,7 @@ export interface Platform {
   createIntrospector(db: Kysely<unknown>): DatabaseIntrospector
 }
 
-/** One for all engines: on Node 20 each instance in use slows every promise of the process. */
+/** The open transaction of each engine. They share one AsyncLocalStorage, as on Node 20 each slows every promise. */
 const ambient = new AsyncLocalStorage<ReadonlyMap<Engine, Transaction>>()
 
 /** Decides where a call runs: in the transaction around it, or on a connection of its own. */
@@ -38,7 +38,7 @@ export class Engine {
     this.platform = platform
   }
 
-  /** The transaction that a call joins. `bound` is the one whose `tx` it was made through. */
+  /** The transaction that a call joins. `explicit` is set where the call was made through a transaction's `tx`. */
   current(explicit?: Transaction): Transaction | undefined {
     let transaction = ambient.getStore()?.get(this)
     if (explicit && !transaction?.isWithin(explicit)) transaction = explicit
@@ -61,14 +61,14 @@ export class Engine {
   /** Runs one statement. */
   use<T>(explicit: Transaction | undefined, work: (connection: Connection) => Eventually<T>): Eventually<T> {
     const transaction = this.current(explicit)
-    if (transaction) return this.#inTurn(explicit, transaction, work)
+    if (transaction) return this.#useInTransaction(explicit, transaction, work)
     const connection = this.acquire()
     return connection instanceof Promise
-      ? connection.then((connection) => this.#alone(connection, work))
-      : this.#alone(connection, work)
+      ? connection.then((connection) => this.#useAndRelease(connection, work))
+      : this.#useAndRelease(connection, work)
   }
 
-  #alone<T>(connection: Connection, work: (connection: Connection) => Eventually<T>): Eventually<T> {
+  #useAndRelease<T>(connection: Connection, work: (connection: Connection) => Eventually<T>): Eventually<T> {
     let result: Eventually<T>
     try {
       result = work(connection)
@@ -86,7 +86,7 @@ export class Engine {
     )
   }
 
-  async #inTurn<T>(
+  async #useInTransaction<T>(
     explicit: Transaction | undefined,
     transaction: Transaction,
     work: (connection: Connection) => Eventually<T>,
@@ -110,10 +110,12 @@ export class Engine {
       if (parent.state === 'open') return new Transaction(parent, settings, () => mutex.unlock())
     }
     const connection = await this.acquire()
-    return new Transaction(connection, settings, (unsure) => this.release(connection, unsure))
+    return new Transaction(connection, settings, (maybeInTransaction) =>
+      this.release(connection, maybeInTransaction),
+    )
   }
 
-  /** Runs work in a transaction of its own, which the work has to `begin` unless it is one statement. */
+  /** Runs work in a new transaction or savepoint. The work must call `begin`, unless it is a single statement. */
   async transact<T>(
     explicit: Transaction | undefined,
     settings: TransactionSettings,
@@ -136,20 +138,20 @@ export class Engine {
     const connection = this.platform.driver.acquire()
     this.#held++
     return connection instanceof Promise
-      ? connection.catch((error) => (this.#letGo(), Promise.reject(error)))
+      ? connection.catch((error) => (this.#countRelease(), Promise.reject(error)))
       : connection
   }
 
-  release(connection: Connection, unsure?: boolean): void {
-    connection.release(unsure)
-    this.#letGo()
+  release(connection: Connection, maybeInTransaction?: boolean): void {
+    connection.release(maybeInTransaction)
+    this.#countRelease()
   }
 
-  #letGo(): void {
+  #countRelease(): void {
     if (--this.#held === 0) this.#onIdle?.()
   }
 
-  /** Closing either then closes both: the other last, as a transaction under way here may still call on it. */
+  /** Makes closing either engine close both. The other closes last, as an open transaction here may still use it. */
   closeWith(other: Engine): void {
     this.#group = other.#group = [this, other]
   }

@@ -35,10 +35,10 @@ const classes = {
   other: [errors.DatabaseError, 'the database refused it', "The driver's error is the `cause`."],
 } as const
 
-/** What an engine makes of its driver's error. */
+/** A driver's error, in terms that both engines share. */
 export interface Diagnosis {
   readonly kind: keyof typeof classes
-  /** The database's words. They must hold no row value. */
+  /** The database's own message. It must not contain row values. */
   readonly detail?: string
   readonly remedy?: string
   /** The database's names for the table and columns concerned. */

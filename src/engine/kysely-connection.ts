@@ -7,20 +7,21 @@ import { executeQuery } from './execute-query.js'
 import { checkIsolation } from './isolation.js'
 import { Transaction } from './transaction.js'
 
-// Taken now, as an application's tests may fake it later. Importing `node:process` would open the standard streams.
+// Saved at load, as an application's tests may fake timers later. Importing `node:process` would open the standard
+// streams.
 const { nextTick } = process
 
 /**
- * What Kysely takes for a connection. Inside a store's transaction it joins that; otherwise it holds a real
- * connection from its first statement until Kysely lets it go.
+ * The connection that the dialect hands to Kysely. Inside a store's transaction it joins that. Otherwise it holds a
+ * real connection from its first statement until Kysely releases it.
  */
 export class KyselyConnection implements DatabaseConnection {
   readonly #engine: Engine
   readonly #explicit?: Transaction
   readonly #actor?: string
   #connection?: Connection
-  #unsure = false
-  /** The connection was taken for the open transaction, so it holds no state of the caller's. */
+  #maybeInTransaction = false
+  /** The connection was acquired only for the open transaction, so it has no session state worth keeping. */
   #forTransaction = false
   #ending?: Transaction
   #released = false
@@ -38,7 +39,7 @@ export class KyselyConnection implements DatabaseConnection {
   }
 
   /** The transaction to join, or else the connection to use. */
-  async #place(): Promise<Transaction | Connection> {
+  async #transactionOrConnection(): Promise<Transaction | Connection> {
     if (this.#released) {
       throw new InvalidArgumentError(
         'The statement came after its transaction or connection ended. Await it inside.',
@@ -54,7 +55,7 @@ export class KyselyConnection implements DatabaseConnection {
 
   async executeQuery<R>(query: CompiledQuery): Promise<QueryResult<R>> {
     if (this.#actor === undefined || this.transaction || !mayWrite(query)) return this.#execute(query)
-    // An actor belongs to a transaction.
+    // History records the actor per transaction, so even one statement needs one.
     await this.#begin({ implicit: true })
     try {
       const result = await this.#execute<R>(query)
@@ -67,7 +68,7 @@ export class KyselyConnection implements DatabaseConnection {
 
   async #execute<R>(query: CompiledQuery): Promise<QueryResult<R>> {
     const engine = this.#engine
-    const place = await this.#place()
+    const place = await this.#transactionOrConnection()
     const work = (connection: Connection): Promise<QueryResult<R>> => executeQuery(engine, connection, query)
     return place instanceof Transaction ? engine.use(this.transaction ?? this.#explicit, work) : work(place)
   }
@@ -76,7 +77,7 @@ export class KyselyConnection implements DatabaseConnection {
   async *streamQuery<R>(query: CompiledQuery, chunkSize = 100): AsyncIterableIterator<QueryResult<R>> {
     const held = this.#connection !== undefined || this.transaction !== undefined
     const { rows } = await this.executeQuery<R>(query)
-    if (!held) this.#letGo()
+    if (!held) this.#releaseConnection()
     const size = Math.max(1, chunkSize)
     for (let start = 0; start < rows.length; start += size) yield { rows: rows.slice(start, start + size) }
   }
@@ -90,16 +91,20 @@ export class KyselyConnection implements DatabaseConnection {
     const explicit = this.transaction ?? this.#explicit
     if (given.isolation) checkIsolation(given.isolation, this.#engine.current(explicit))
     if (!this.transaction) this.#forTransaction = !this.#connection
-    const place = await this.#place()
+    const place = await this.#transactionOrConnection()
     const transaction =
       place instanceof Transaction
         ? await this.#engine.open(explicit, settings)
-        : new Transaction(place, settings, (unsure) => (this.#unsure ||= unsure))
+        : new Transaction(
+            place,
+            settings,
+            (maybeInTransaction) => (this.#maybeInTransaction ||= maybeInTransaction),
+          )
     try {
       await transaction.begin()
     } catch (error) {
       await transaction.rollback(error)
-      if (!this.transaction && this.#forTransaction) this.#letGo()
+      if (!this.transaction && this.#forTransaction) this.#releaseConnection()
       throw error
     }
     this.#stack.push({ name, transaction })
@@ -123,7 +128,7 @@ export class KyselyConnection implements DatabaseConnection {
       // They stay on the stack, so that statements are refused until the caller rolls back.
       for (const { transaction } of this.#stack.slice(depth).reverse()) await transaction.rollback(error)
       // Kysely keeps its connection until then, which on SQLite would hold up every other call.
-      if (depth === 0 && this.#forTransaction) this.#letGo()
+      if (depth === 0 && this.#forTransaction) this.#releaseConnection()
       throw error
     }
   }
@@ -154,17 +159,17 @@ export class KyselyConnection implements DatabaseConnection {
   async release(): Promise<void> {
     this.#released = true
     await this.rollback()
-    this.#letGo()
+    this.#releaseConnection()
   }
 
-  #letGo(): void {
-    if (this.#connection) this.#engine.release(this.#connection, this.#unsure)
+  #releaseConnection(): void {
+    if (this.#connection) this.#engine.release(this.#connection, this.#maybeInTransaction)
     this.#connection = undefined
-    this.#unsure = false
+    this.#maybeInTransaction = false
   }
 }
 
-/** Some other statements, such as `vacuum`, cannot run in a transaction. */
+/** Only statements that may write get a transaction, since others, such as `vacuum`, cannot run in one. */
 const mayWrite = ({ query, sql }: CompiledQuery): boolean =>
   query.kind === 'SelectQueryNode'
     ? query.with !== undefined

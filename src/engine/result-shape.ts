@@ -13,7 +13,7 @@ export interface ResultShape {
   readonly toEntity: RowMapper
 }
 
-// A table belongs to one engine, so the syntax is no part of the key.
+// A table belongs to one engine, so the cache key need not include the syntax.
 const shapesOf = memo<Table, Lru<string, ResultShape>>(() => new Lru(64))
 
 export function resultShape(syntax: Syntax, table: Table, columns = table.columns): ResultShape {

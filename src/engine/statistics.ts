@@ -4,7 +4,7 @@ import type { Comparison, Statement } from './driver.js'
 /** A value counts as usual while the planner's estimate for it is within this factor of that for any value. */
 export const USUAL = 4
 const LIFETIME = 10_000
-/** A query that runs a few times is not worth asking about. */
+/** Statistics are not worth reading for a query that runs only a few times. */
 const RUNS_BEFORE_ASKING = 3
 
 export interface Distribution {
@@ -14,12 +14,12 @@ export interface Distribution {
 }
 
 /**
- * By the column's name. One that no index names has none, as it leaves the planner little choice. There are none at
- * all for a view, or a table with partitions or a partial index: any value may decide its plan.
+ * By column name. Columns without an index are left out, as their values barely affect the plan. Undefined for a view,
+ * a partitioned table or a table with a partial index, where any value may change the plan.
  */
 export type Distributions = ReadonlyMap<string, Distribution> | undefined
 
-interface Known {
+interface TableStatistics {
   runs: number
   until: number
   distributions: Distributions
@@ -30,15 +30,15 @@ interface Known {
  * rarer or more common than most. So a plan is shared only where the database's statistics call the values usual.
  */
 export class Statistics {
-  readonly #tables = new Map<Table, Known>()
+  readonly #tables = new Map<Table, TableStatistics>()
 
-  #of(table: Table): Known {
+  #of(table: Table): TableStatistics {
     let known = this.#tables.get(table)
     if (!known) this.#tables.set(table, (known = { runs: 0, until: 0, distributions: undefined }))
     return known
   }
 
-  /** Says whether the caller should now ask the database, and hand its answer to `learn`. */
+  /** Whether the caller should now read the table's statistics, and pass them to `learn`. */
   isDue(table: Table): boolean {
     const known = this.#of(table)
     if (performance.now() < known.until) return false

@@ -37,7 +37,7 @@ export function traced<T>(
     'db.system.name': SYSTEMS[engine.platform.name],
     'db.operation.name': operation,
     'db.collection.name': collection,
-    ...placeOf(engine.platform.label),
+    ...serverAttributes(engine.platform.label),
   }
   const name = collection === undefined ? operation : `${operation} ${collection}`
   return provider
@@ -60,7 +60,7 @@ export function traced<T>(
     })
 }
 
-function placeOf(label: string | undefined): object {
+function serverAttributes(label: string | undefined): object {
   if (!label?.startsWith('postgres://') || !URL.canParse(label)) return {}
   const { hostname, port, pathname } = new URL(label)
   return {

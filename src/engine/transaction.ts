@@ -6,15 +6,15 @@ import type { BeginOptions, Connection } from './driver.js'
 import { doomsTransaction } from './failure.js'
 
 export interface TransactionSettings extends BeginOptions {
-  /** It wraps one call of the store, so a database error in it also dooms the transaction around it. */
+  /** It wraps a single call of the store, so a database error in it also dooms the enclosing transaction. */
   readonly implicit?: boolean
   /** The table that an error at commit names. */
   readonly table?: Table
 }
 
 /**
- * A transaction or a savepoint. It holds the connection, or its parent's turn, from its creation to its end,
- * but sends `begin` only when asked: a call that turns out to be one statement needs none.
+ * A transaction or a savepoint. It holds the connection, or its parent's mutex, from creation to end. It sends `begin`
+ * only on request, since a call that is a single statement needs none.
  */
 export class Transaction {
   /** Calls and nested transactions take this, so they run one at a time. */
@@ -24,7 +24,7 @@ export class Transaction {
   state: 'open' | 'committed' | 'rolled back' = 'open'
 
   readonly #connection: Connection
-  readonly #release: (unsure: boolean) => void
+  readonly #release: (maybeInTransaction: boolean) => void
   readonly #root: Transaction
   readonly #depth: number
   #begun = false
@@ -37,7 +37,7 @@ export class Transaction {
   constructor(
     within: Connection | Transaction,
     settings: TransactionSettings,
-    release: (unsure: boolean) => void,
+    release: (maybeInTransaction: boolean) => void,
   ) {
     const parent = within instanceof Transaction ? within : undefined
     this.parent = parent
@@ -83,7 +83,7 @@ export class Transaction {
     if (this.settings.implicit) this.parent?.doom(cause)
   }
 
-  /** Runs statements for the caller that holds the turn. */
+  /** Runs statements. The caller must hold the mutex. */
   use<T>(work: (connection: Connection) => Eventually<T>): Eventually<T> {
     this.assertUsable()
     try {
@@ -133,23 +133,23 @@ export class Transaction {
     }
   }
 
-  /** Never fails, so that the caller sees the first error. Calls that still wait for their turn are refused. */
+  /** Never rejects, so that the caller sees the original error. Calls that still wait for the mutex are refused. */
   async rollback(reason?: unknown): Promise<void> {
     if (this.state !== 'open') return
     this.state = 'rolled back'
     this.#cause ??= reason
-    let unsure = false
+    let maybeInTransaction = false
     const running = this.#root.#running
     while (running?.size && !this.#isUndoneByParent()) await Promise.allSettled(running)
     if (this.#begun && !this.#isUndoneByParent()) {
       try {
         await this.#track(Promise.resolve(this.#connection.rollback(this.#depth)))
       } catch (error) {
-        unsure = true
+        maybeInTransaction = true
         this.parent?.doom(this.#cause ?? error)
       }
     }
-    this.#release(unsure)
+    this.#release(maybeInTransaction)
   }
 
   #isUndoneByParent(): boolean {

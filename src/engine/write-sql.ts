@@ -4,7 +4,7 @@ import type { Compiled, Compiler } from './compiler/compiler.js'
 import type { Syntax } from './compiler/syntax.js'
 import type { Change, Values } from './driver.js'
 
-/** The key's columns come first in a table, so in its rows too. */
+/** Key columns come first in a table, and so in `Values`. */
 export function keyOfValues(table: Table, row: Values): KeyValue {
   return (table.key.length === 1 ? row[0] : row.slice(0, table.key.length)) as KeyValue
 }
@@ -32,7 +32,7 @@ export function signatureOf(row: Values): string {
   return signature
 }
 
-/** The `update` that makes one change to many rows. `assign` writes the right side for a plain value. */
+/** The `update` that makes one change to many rows. `assign` writes the right side of `set` for a plain value. */
 export function compileChange(
   compiler: Compiler,
   table: Table,

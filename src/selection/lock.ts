@@ -3,14 +3,14 @@ import { keyOfEntity } from '../engine/keys.js'
 import { resultShape } from '../engine/result-shape.js'
 import type { Column } from '../schema/model.js'
 import type { Entity } from '../schema/values.js'
-import { inOrderOf } from './pairing.js'
+import { inOrderOf } from './match-keys.js'
 import { prepare, type ExecutionContext } from './prepare.js'
 import { isLimited } from './query.js'
 import { readRows, run } from './run.js'
 import { select } from './select.js'
 import { byKeys, type Selection } from './selection.js'
 
-/** An update keeps its keys, so it need not hold up the creation of rows that point at them. */
+/** An update does not change keys, so its weaker lock need not block inserts of rows that refer to them. */
 export type LockStrength = Extract<SelectModifier, 'ForUpdate' | 'ForNoKeyUpdate'>
 
 /**
@@ -27,7 +27,7 @@ export async function lockRows(
   const { table, query, match } = selection
   if (!platform.syntax.locksRows || match?.keys.length === 0) return readRows(context, selection, columns)
 
-  // Where the order does not decide which rows are selected, locks are taken by key, against deadlocks.
+  // Unless the order decides which rows are selected, locks are taken in key order, which avoids deadlocks.
   const decides = isLimited(query) || query?.distinctOn !== undefined
   const locking = query && { ...query, orderBy: decides ? query.orderBy : undefined, endModifiers: undefined }
   const waiting = query?.endModifiers?.filter(

@@ -19,7 +19,7 @@ export interface ExecutionContext {
   readonly transaction?: Transaction
 }
 
-export interface Prepared {
+export interface BoundStatement {
   readonly statement: Statement
   readonly parameters: readonly unknown[]
   readonly compared?: readonly unknown[]
@@ -30,7 +30,7 @@ export function prepare(
   selection: Selection,
   node: OperationNode,
   needsBigInt = false,
-): Prepared {
+): BoundStatement {
   const { table, filters, query, match } = selection
   const { sql, parameters } = engine.platform.compiler.compile(visibilityOf(filters), (compiler) =>
     compiler.text(node),
@@ -40,7 +40,10 @@ export function prepare(
   return { statement: { sql, table, needsBigInt, replan: replan }, parameters }
 }
 
-/** What it sees is the same in every call, so its SQL can be kept. A scope is evaluated anew each time. */
+/**
+ * Whether the selection has the same filters on every call, so that its SQL can be cached. Scopes may differ each
+ * time.
+ */
 export const isFixed = ({ filters, deleted, virtualRows }: Selection): boolean =>
   filters.scopes.size === 0 && !filters.past && !deleted && !virtualRows
 
@@ -69,7 +72,11 @@ const plansFor = (shape: ResultShape, { deleted }: RowFilters): Plans =>
   (plansOf(shape)[deleted] ??= { queries: new Lru(100) })
 
 /** A read by key alone has the same SQL every time. The selection `isFixed`. */
-export function prepareByKey(context: ExecutionContext, selection: Selection, shape: ResultShape): Prepared {
+export function prepareByKey(
+  context: ExecutionContext,
+  selection: Selection,
+  shape: ResultShape,
+): BoundStatement {
   const { keys } = selection.match!
   const plans = plansFor(shape, selection.filters)
   const { statement, matcher } =
@@ -109,7 +116,7 @@ export function compileCached(
   purpose: string,
   build: (selection: Selection, more: readonly unknown[]) => OperationNode,
   more: readonly Compared[] = NONE,
-): Prepared {
+): BoundStatement {
   const { table, query = NO_QUERY } = selection
   const values = more.map(({ value }) => value)
   const cacheKey = !selection.match && isFixed(selection) ? cacheKeyOf(table, query, values) : undefined

@@ -19,7 +19,7 @@ import { describeType } from '../util/describe-type.js'
 import { memo } from '../util/memo.js'
 import { strictly } from './strict-builder.js'
 import { requireKey } from './target.js'
-import { keepingNamesWhole } from './whole-names.js'
+import { withUnsplitNames } from './unsplit-names.js'
 
 type AnyTables = Record<string, Record<string, unknown>>
 
@@ -27,14 +27,16 @@ const eb = expressionBuilder<AnyTables, string>()
 
 /** Builders are immutable, so one serves every query on a table. */
 const builderOf = memo((table: Table) =>
-  keepingNamesWhole(table)(eb.selectFrom(table.id.replaceAll(' as ', ' '))),
+  withUnsplitNames(table)(eb.selectFrom(table.id.replaceAll(' as ', ' '))),
 )
-const blankOf = memo((table: Table) => builderOf(table).toOperationNode())
+const emptyQueryOf = memo((table: Table) => builderOf(table).toOperationNode())
 
 export const isQuery = (value: unknown): boolean =>
   typeof value === 'function' || isOperationNodeSource(value)
 
-/** The user's query as a syntax tree. A query that decides what is written is read `strict`ly. */
+/**
+ * The user's query as a syntax tree. Pass `strict` for a write, to refuse conditions that Kysely would silently drop.
+ */
 export function parseQuery(table: Table, query: unknown, strict = false): SelectQueryNode | undefined {
   if (query === undefined) return undefined
   const built =
@@ -50,7 +52,7 @@ export function parseQuery(table: Table, query: unknown, strict = false): Select
 }
 
 function isOn(table: Table, { from }: SelectQueryNode): boolean {
-  const blank = blankOf(table).from!
+  const blank = emptyQueryOf(table).from!
   if (from === blank) return true
   return from?.froms.length === 1 && TableNode.is(from.froms[0]) && tableId(from.froms[0]) === table.id
 }
@@ -67,7 +69,7 @@ function checked(node: SelectQueryNode): SelectQueryNode {
   return fetch ? { ...node, fetch: undefined, limit: LimitNode.create(fetch.rowCount) } : node
 }
 
-/** One key column is taken by position, several by name. */
+/** A template that selects the key. A single key column is matched by position, and several by name. */
 function fromTemplate(table: Table, template: RawNode): SelectQueryNode {
   requireKey(table, 'A `sql` template as a query')
   const where = fragment((compiler) => {
@@ -77,13 +79,13 @@ function fromTemplate(table: Table, template: RawNode): SelectQueryNode {
     const selected = table.key.map(({ sql }) => `kysely_store_keys.${sql}`).join(', ')
     return `(${key}) in (select ${selected} from ${rows} kysely_store_keys)`
   })
-  return { ...blankOf(table), where: WhereNode.create(where) }
+  return { ...emptyQueryOf(table), where: WhereNode.create(where) }
 }
 
 /** Evaluates `(eb) => expression`, as a scope or a change gives it. */
 export function parseExpression(what: string, build: unknown, table?: Table): OperationNode {
   const built: unknown =
-    typeof build === 'function' ? build(strictly(table ? keepingNamesWhole(table)(eb) : eb)) : build
+    typeof build === 'function' ? build(strictly(table ? withUnsplitNames(table)(eb) : eb)) : build
   if (isOperationNodeSource(built)) return (built as OperationNodeSource).toOperationNode()
   throw new InvalidArgumentError(
     `${what} returned ${describeType(built)}. Return an expression, as in (eb) => eb(…).`,

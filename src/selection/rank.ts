@@ -21,8 +21,8 @@ export interface Ranked {
 }
 
 /**
- * Gives each entity the place of its first row in `rows`, then applies the query's limit and offset to the entities,
- * or to those of each value of `per`. `rows` is ordered, and selects the root's identity and then `per`.
+ * Ranks each entity by its first row in `rows`, then applies the query's limit and offset to the entities, or
+ * separately for each value of `per`. `rows` is ordered, and selects the root's identity columns followed by `per`.
  */
 export function rankedRows(
   { table, identity }: RootTable,

@@ -24,13 +24,13 @@ export interface RootTable {
   readonly from: OperationNode
   /** The columns that tell its rows apart. */
   readonly identity: readonly Column[]
-  /** They have no key, so only their values give them a lasting order. */
+  /** The table has no key, so a stable order must sort by all its columns. */
   readonly byValue?: boolean
   /** What the outermost statement must define for `from`. */
   readonly with?: WithNode
 }
 
-/** `identified` says that the statement must tell rows apart even if the table has no key. */
+/** With `identified`, the statement must tell rows apart even if the table has no key. */
 export function rootOf({ table, filters, deleted, virtualRows }: Selection, identified: boolean): RootTable {
   if (virtualRows) return { table, from: derivedTable(table, virtualRows, true), identity: [POSITION] }
   const rows = visibleRows(deleted ? { ...filters, deleted } : filters, table)
@@ -63,7 +63,7 @@ export function rootOf({ table, filters, deleted, virtualRows }: Selection, iden
   }
 }
 
-/** Finds the column of the root table that an expression of the query is, if it is one. */
+/** Returns a function that tells which column of the root table an expression refers to, if any. */
 export function ownColumns(
   model: Model,
   table: Table,
@@ -80,7 +80,7 @@ export function ownColumns(
   }
 }
 
-/** What the query's own `select` gives this name. */
+/** The expression that the query's own `select` lists under this name. */
 function selected({ selections = [] }: SelectQueryNode, name: string): OperationNode | undefined {
   for (const { selection } of selections) {
     const { alias, node, column } = selection as Partial<{
@@ -110,7 +110,7 @@ export function requireGroupedByKey(
 export const columnNode = (table: Table, column: Column): OperationNode =>
   column === POSITION ? fragment(() => `${table.alias}.${column.sql}`) : referenceTo(table, column)
 
-/** What makes an order total: the key, else every column that can be sorted. */
+/** The sort columns that break ties: the key, or else every sortable column. */
 export function tieBreakers(
   { table, identity, byValue }: RootTable,
   ordered: readonly (Column | undefined)[],

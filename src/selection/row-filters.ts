@@ -12,7 +12,7 @@ export type Deleted = 'exclude' | 'include' | 'only'
 /** The tables as they were after a revision. */
 export interface Past {
   readonly revision: number
-  /** Nothing where the table is seen as it is now. */
+  /** The table's rows at that revision, or undefined where its present rows are used. */
   rowsOf(table: Table): OperationNode | undefined
   /** What the subqueries of scopes see. */
   forScopes(): Past
@@ -39,7 +39,7 @@ export function visibleRows(
   const deletedAt = filters.deleted === 'include' ? undefined : table.deletedAt
   if (scopes.length === 0 && !deletedAt) return source
   return fragment((compiler) => {
-    // A scope's subqueries see the other scopes. Its own would never end.
+    // A scope's subqueries obey the scopes of other tables. Applying its own would recurse for ever.
     const others = new Map(filters.scopes)
     others.delete(table)
     const from = derivedTable(table, source ?? fragment(() => table.sql))
@@ -68,7 +68,10 @@ function unshadowed(compiler: Compiler, table: Table): Table {
   )
 }
 
-/** What joins, subqueries and relations see. `only` is about the table that a call names, so they see all. */
+/**
+ * The filters for joins, subqueries and relations. `deleted: 'only'` filters the queried table. Joined tables show
+ * live and deleted rows.
+ */
 export function filtersForJoins(filters: RowFilters): RowFilters {
   return filters.deleted === 'only' ? { ...filters, deleted: 'include' } : filters
 }
@@ -77,6 +80,6 @@ export function visibilityOf(filters: RowFilters): Visibility {
   return { rowsOf: (table) => visibleRows(filtersForJoins(filters), table) }
 }
 
-/** Some stored rows of the table may be out of sight. */
+/** Whether the filters may hide stored rows of the table. */
 export const hidesRows = (filters: RowFilters, table: Table): boolean =>
   filters.scopes.has(table) || (table.deletedAt !== undefined && filters.deleted !== 'include')

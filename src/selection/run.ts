@@ -4,14 +4,20 @@ import type { RawRow } from '../engine/values/row-mapper.js'
 import type { Column } from '../schema/model.js'
 import type { Entity } from '../schema/values.js'
 import { andThen, type Eventually } from '../util/eventually.js'
-import { inOrderOf } from './pairing.js'
-import { compileCached, isFixed, prepareByKey, type ExecutionContext, type Prepared } from './prepare.js'
+import { inOrderOf } from './match-keys.js'
+import {
+  compileCached,
+  isFixed,
+  prepareByKey,
+  type BoundStatement,
+  type ExecutionContext,
+} from './prepare.js'
 import { countOf, select } from './select.js'
 import type { Selection } from './selection.js'
 
 export function run(
   { engine, transaction }: ExecutionContext,
-  { statement, parameters, compared }: Prepared,
+  { statement, parameters, compared }: BoundStatement,
 ): Eventually<RawRow[]> {
   return engine.use(transaction, (connection) => connection.rows(statement, parameters, compared))
 }

@@ -17,7 +17,7 @@ import type { ResultShape } from '../engine/result-shape.js'
 import { referencesTo } from '../engine/write-sql.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, type Column, type Model } from '../schema/model.js'
-import { compileCached, type ExecutionContext, type Prepared } from './prepare.js'
+import { compileCached, type BoundStatement, type ExecutionContext } from './prepare.js'
 import { NO_QUERY } from './query.js'
 import { ownColumns } from './root.js'
 import { select } from './select.js'
@@ -31,9 +31,9 @@ export interface SortKey {
   readonly collation?: OrderByItemNode['collation']
 }
 
-/** The query's order as columns, made total by the key. */
+/** The query's order as columns, followed by the key to break ties. */
 export function sortKeysOf(model: Model, { table, filters, query = NO_QUERY }: Selection): SortKey[] {
-  // An entry may be older than its column, or than the column's NOT NULL.
+  // A history entry may predate a column or its NOT NULL constraint, and then holds NULL there.
   const isNullable = (column: Column): boolean =>
     Boolean(column.nullable || (filters.past && column.index >= table.key.length))
   const own = ownColumns(model, table, query)
@@ -63,7 +63,9 @@ export function sortKeysOf(model: Model, { table, filters, query = NO_QUERY }: S
 export const reversed = (order: readonly SortKey[]): SortKey[] =>
   order.map((key) => ({ ...key, descending: !key.descending, nullsFirst: !key.nullsFirst }))
 
-/** The statement for the first rows past a position, which holds the driver's own values of the sort keys. */
+/**
+ * The statement for the first rows after a cursor's position, which holds the sort values as the driver returned them.
+ */
 export function prepareSeek(
   context: ExecutionContext,
   selection: Selection,
@@ -71,7 +73,7 @@ export function prepareSeek(
   order: readonly SortKey[],
   position: readonly unknown[] | undefined,
   count: number,
-): Prepared {
+): BoundStatement {
   const { model } = context.engine
   const limit = LimitNode.create(ValueNode.create(count))
   const limited = { ...selection, query: { ...(selection.query ?? NO_QUERY), limit } }
@@ -90,7 +92,10 @@ export function prepareSeek(
   return compileCached(context, limited, shape, purpose, build, compared)
 }
 
-/** One condition with `or` would scan from the start, so each way of being past is a branch that an index can seek. */
+/**
+ * A single condition with `or` would scan from the start. So each way to come after the position is a branch of its
+ * own, which can seek in an index.
+ */
 function seek(
   model: Model,
   selection: Selection,

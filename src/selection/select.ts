@@ -42,8 +42,8 @@ export function select(model: Model, selection: Selection, output: Output): Sele
   const { table, query = NO_QUERY, match } = selection
   const limited = isLimited(query)
   const grouped = query.groupBy !== undefined || query.having !== undefined
-  const multiplies = grouped || query.joins !== undefined || query.distinctOn !== undefined
-  const root = rootOf(selection, multiplies || (limited && match?.each === true))
+  const mayRepeatRows = grouped || query.joins !== undefined || query.distinctOn !== undefined
+  const root = rootOf(selection, mayRepeatRows || (limited && match?.each === true))
   const own = query.orderBy || grouped ? ownColumns(model, table, query) : undefined
   if (grouped) requireGroupedByKey(table, query, own!)
 
@@ -61,12 +61,17 @@ export function select(model: Model, selection: Selection, output: Output): Sele
     match !== undefined && !match.each && (limited || windowed || query.distinctOn !== undefined)
   const early = matchLast ? undefined : match
 
-  if (matchLast || windowed || (limited && match?.each) || (multiplies && (byOthers || query.distinctOn))) {
+  if (
+    matchLast ||
+    windowed ||
+    (limited && match?.each) ||
+    (mayRepeatRows && (byOthers || query.distinctOn))
+  ) {
     const per = limited && match?.each ? match.columns : []
-    const rows = filtered(root, query, early, [...root.identity, ...per], order)
-    const { from, on, position } = rankedRows(root, rows, query, { per, multiplies })
+    const rows = joinedRows(root, query, early, [...root.identity, ...per], order)
+    const { from, on, position } = rankedRows(root, rows, query, { per, multiplies: mayRepeatRows })
     return {
-      ...plain(root, output, [on, matchLast ? matching(root, match) : undefined]),
+      ...selectFromRoot(root, output, [on, matchLast ? matching(root, match) : undefined]),
       from: FromNode.create([from, root.from]),
       orderBy: output.ordered ? OrderByNode.create([OrderByItemNode.create(position)]) : undefined,
     }
@@ -74,17 +79,17 @@ export function select(model: Model, selection: Selection, output: Output): Sele
 
   const { limit, offset } = query
   const orderBy = order.length > 0 ? OrderByNode.create(order) : undefined
-  if (multiplies) {
-    const rows = filtered(root, query, early, root.identity, [])
-    return { ...plain(root, output, [among(root, rows)]), orderBy, limit, offset }
+  if (mayRepeatRows) {
+    const rows = joinedRows(root, query, early, root.identity, [])
+    return { ...selectFromRoot(root, output, [keyIn(root, rows)]), orderBy, limit, offset }
   }
   const conditions = [userCondition(query), early && matching(root, early)]
-  const node = plain(root, output, conditions, byOthers ? aliasesOf(query) : [])
+  const node = selectFromRoot(root, output, conditions, byOthers ? aliasesOf(query) : [])
   return { ...node, with: query.with, orderBy, limit, offset, endModifiers: query.endModifiers }
 }
 
-/** A statement on the root alone. */
-function plain(
+/** A select on the root table, without joins. */
+function selectFromRoot(
   root: RootTable,
   { columns, extra }: Output,
   conditions: readonly (OperationNode | undefined)[],
@@ -107,8 +112,8 @@ function plain(
   }
 }
 
-/** The query's joined and grouped rows, without its limit. Their first columns go by `slot`. */
-function filtered(
+/** The query's joined and grouped rows, without its limit. The first columns are named by `columnAlias`. */
+function joinedRows(
   root: RootTable,
   query: SelectQueryNode,
   match: Match | undefined,
@@ -121,7 +126,11 @@ function filtered(
   const outer = joins?.some(({ joinType }) => joinType === 'RightJoin' || joinType === 'FullJoin')
   const present = outer ? fragment(() => `${referencesTo(table, identity)[0]} is not null`) : undefined
   const list = referencesTo(table, columns).map((sql, i) => `${sql} as ${columnAlias(i)}`)
-  const { where } = plain(root, { columns }, [userCondition(query), present, match && matching(root, match)])
+  const { where } = selectFromRoot(root, { columns }, [
+    userCondition(query),
+    present,
+    match && matching(root, match),
+  ])
   const groupBy =
     query.groupBy && identity[0] === POSITION
       ? GroupByNode.cloneWithItems(query.groupBy, [GroupByItemNode.create(columnNode(table, POSITION))])
@@ -144,7 +153,7 @@ function userCondition({ where }: SelectQueryNode): OperationNode | undefined {
   return where && (ParensNode.is(where.where) ? where.where : ParensNode.create(where.where))
 }
 
-/** The query's own `select` counts only for the names that it gives. */
+/** The query's own `select` is kept only for the aliases that `orderBy` may use. */
 function aliasesOf({ selections = [] }: SelectQueryNode): SelectionNode[] {
   return selections.filter(
     ({ selection }) =>
@@ -156,7 +165,7 @@ function matching({ table }: RootTable, { columns, keys }: Match): OperationNode
   return fragment((compiler) => compiler.matchAny(table, columns, keys))
 }
 
-function among({ table, identity }: RootTable, rows: SelectQueryNode): OperationNode {
+function keyIn({ table, identity }: RootTable, rows: SelectQueryNode): OperationNode {
   const key = referencesTo(table, identity).join(', ')
   const slots = identity.map((_, i) => columnAlias(i)).join(', ')
   return fragment((compiler) => `(${key}) in (select ${slots} from ${compiler.text(rows)} kysely_store_rows)`)

@@ -11,19 +11,19 @@ export interface Match {
   readonly each?: boolean
 }
 
-/** The rows that a call acts on: of those in sight, the ones that both the query and the match select. */
+/** The rows that a call acts on: those that pass the filters, the query and the match. */
 export interface Selection {
   readonly table: Table
   readonly filters: RowFilters
   readonly query?: SelectQueryNode
   readonly match?: Match
-  /** Overrides the sight for this table, and not for what the query joins. */
+  /** Overrides `filters.deleted` for this table, but not for tables that the query joins. */
   readonly deleted?: Deleted
   /** Rows that are not stored, to select from. `POSITION` tells them apart. */
   readonly virtualRows?: OperationNode
 }
 
-/** Stands in for the key of rows that have none. */
+/** A row number, which identifies rows that have no key. */
 export const POSITION = computedColumn('kysely_store_position', { kind: 'integer', nullable: false })
 
 /** The name of a subquery's result column, by position. */

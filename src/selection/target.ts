@@ -11,7 +11,7 @@ const MOST_PER_CALL = 1_000_000
 
 /** The rows that a call names. */
 export interface Target {
-  /** Nothing for `ALL`. */
+  /** Undefined for `ALL`. */
   readonly keys?: readonly KeyValue[]
   /** What the user gave for each key. */
   readonly given: readonly unknown[]
@@ -80,7 +80,7 @@ export function parseKey(table: Table, extras: ExtraFields, given: unknown): Key
   )
 }
 
-/** An inherited field such as `constructor` is no value. */
+/** Reads an own field, so that an inherited one such as `constructor` is not taken for a value. */
 export const fieldOf = (entity: Entity, field: string): unknown =>
   Object.hasOwn(entity, field) ? entity[field] : undefined
 

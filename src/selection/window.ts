@@ -1,9 +1,15 @@
 import type { RawNode, SelectQueryNode } from 'kysely'
 
-/** Users' values are no syntax, and a subquery's windows are its own. */
+/**
+ * Nodes not to search: a user's values are not syntax, and a subquery's window functions do not affect the outer
+ * query.
+ */
 const OPAQUE = new Set(['ValueNode', 'PrimitiveValueListNode', 'SelectQueryNode'])
 
-/** A window function sees all of the query's rows, so no target may narrow them first, and no lock may stand beside it. */
+/**
+ * A window function must see all of the query's rows, so the target is applied afterwards. SQL also forbids `for
+ * update` beside one.
+ */
 export const ordersByWindow = ({ orderBy, selections }: SelectQueryNode): boolean =>
   hasWindow(orderBy) || hasWindow(selections)
 

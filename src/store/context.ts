@@ -14,21 +14,21 @@ export interface Items {
   readonly filtersOf: (filters: RowFilters) => RowFilters
 }
 
-/** All that a store is. A derived store is a copy with something changed. */
+/** The state behind a store. A derived store has a modified copy. */
 export interface Context extends ExecutionContext {
   readonly filters: RowFilters
-  /** It comes from `scope`, so it hands out nothing that sees past one. */
+  /** Set by `scope`. Such a store has no `db`, `revisions` or `undo`, which would bypass the scope. */
   readonly scoped?: boolean
-  /** Whom history names for its writes. */
+  /** The actor that history records for its writes. */
   readonly actor?: string
-  /** It comes from `asOf`, and only reads. */
+  /** Set by `asOf`. Such a store only reads. */
   readonly moment?: number | Date
   readonly lifecycles: Lifecycles
   /** Set where a table keeps transient items. */
   readonly items?: Items
   readonly emptyRead: 'all' | 'none'
   readonly extensions: readonly Extension[]
-  /** Makes the store that users see of a context, for callbacks and hooks. */
+  /** Builds the user's store for a context, for callbacks and hooks. */
   readonly toStore: (context: Context) => object
 }
 

@@ -6,12 +6,12 @@ import { toStore } from './store.js'
 import { openItems } from './transient/items.js'
 import type { CreateStore } from './types/create-store.js'
 
-interface Options extends EngineOptions {
+interface StoreOptions extends EngineOptions {
   readonly tables?: unknown
   readonly emptyRead?: 'all' | 'none'
 }
 
-function open(options: Options): object {
+function open(options: StoreOptions): object {
   checkOptions('createStore', options, [...CONNECTION_OPTIONS, 'tables', 'emptyRead'])
   const { schema, tables, emptyRead = 'all' } = options
   if (schema === undefined) {
@@ -34,7 +34,7 @@ function open(options: Options): object {
   })
 }
 
-// The one seam between the typed surface and the plain core.
+// The core is untyped. This cast is the only place that joins it to the public types.
 /**
  * Makes the store for a generated schema. It connects on first use.
  *

@@ -6,17 +6,17 @@ import type { Context } from './context.js'
 
 /** `store.db`. */
 export function databaseOf({ engine, transaction, actor }: Context): Kysely<unknown> {
-  return joining(engine, new Kysely<unknown>({ dialect: dialectOf(engine, transaction, actor) }))
+  return sharingTransactions(engine, new Kysely<unknown>({ dialect: dialectOf(engine, transaction, actor) }))
 }
 
 const DERIVING = ['withPlugin', 'withoutPlugins', 'withSchema', 'withTables']
 
-/** Gives an instance, and those derived from it, the store's transactions and its end. */
-function joining(engine: Engine, db: Kysely<unknown>): Kysely<unknown> {
+/** Makes a Kysely instance, and those derived from it, share the store's transactions and its `close`. */
+function sharingTransactions(engine: Engine, db: Kysely<unknown>): Kysely<unknown> {
   const begin = db.transaction.bind(db)
   for (const name of DERIVING) {
     const derive = Reflect.get(db, name) as ((given: unknown) => Kysely<unknown>) | undefined
-    if (derive) Reflect.set(db, name, (given: unknown) => joining(engine, derive.call(db, given)))
+    if (derive) Reflect.set(db, name, (given: unknown) => sharingTransactions(engine, derive.call(db, given)))
   }
   // Kysely's own `destroy` does nothing on an instance that has run no statement.
   return Object.assign(db, {
@@ -39,8 +39,8 @@ function joinable(
         const transaction = await trx
           .getExecutor()
           .provideConnection(async (connection) => (connection as KyselyConnection).transaction!)
-        // Kysely queues the statements of `trx` itself, where one that waits for a nested transaction would block
-        // those inside it. With a lease each, they take turns as the store's calls do.
+        // Kysely queues the statements of `trx`, so one that waits for a nested transaction would block the statements
+        // inside that. With a connection object for each statement, they queue like the store's calls.
         const dialect = dialectOf(engine, transaction)
         const driver = dialect.createDriver()
         const executor = db.getExecutor().withConnectionProvider(new DefaultConnectionProvider(driver))

@@ -20,29 +20,29 @@ type Implementation = (context: Context, table: Table, given: readonly unknown[]
 /** `given` are the arguments after the table's name. */
 export type Method = (context: Context, id: string, given: readonly unknown[]) => unknown
 
-/** Makes a verb a public method: it always returns a promise, and its errors name the table. */
+/** Wraps an implementation as a public method, which always returns a promise, and whose errors name the table. */
 function method(name: string, verb: Implementation): Method {
   const call = (context: Context, id: string, given: readonly unknown[]): Promise<unknown> => {
     try {
       const routed = context.items ? contextForEntities(context, name, id, given) : context
       const result = verb(routed, routed.engine.model.table(id), given)
       return result instanceof Promise
-        ? result.catch((error) => Promise.reject(naming(id, error)))
+        ? result.catch((error) => Promise.reject(withTableName(id, error)))
         : Promise.resolve(result)
     } catch (error) {
-      return Promise.reject(naming(id, error))
+      return Promise.reject(withTableName(id, error))
     }
   }
   return (context, id, given) =>
     isTracing() ? traced(context.engine, name, id, () => call(context, id, given)) : call(context, id, given)
 }
 
-function naming(id: string, error: unknown): unknown {
+function withTableName(id: string, error: unknown): unknown {
   const unnamed = error instanceof StoreError && error.table === undefined && typeof id === 'string'
   return unnamed ? Object.assign(error, { table: id }) : error
 }
 
-/** On a store from `asOf`, it sees that moment. */
+/** On a store from `asOf`, a read sees that moment. */
 const reading =
   (verb: Implementation): Implementation =>
   (context, table, given) =>
@@ -67,7 +67,7 @@ async function* streamRows(
     const table = context.engine.model.table(id)
     for await (const rows of stream(await atMoment(context, table), table, options)) yield* rows
   } catch (error) {
-    throw naming(id, error)
+    throw withTableName(id, error)
   }
 }
 

@@ -2,7 +2,7 @@ import { identityOf } from '../engine/keys.js'
 import { NotFoundError } from '../errors.js'
 import { quote, type Table } from '../schema/model.js'
 import type { Entity } from '../schema/values.js'
-import { rowsByKey } from '../selection/pairing.js'
+import { rowsByKey } from '../selection/match-keys.js'
 import { publicKey, type Target } from '../selection/target.js'
 
 /** Fails unless each key of the target has its row. */

@@ -30,7 +30,7 @@ function member(repository: Record<string, unknown>, name: string): unknown {
   )
 }
 
-/** The extension sees the object without itself, so a method that it replaces can call the earlier one. */
+/** The extension gets the object as it was before, so a method that it replaces can call the earlier one. */
 export function extended(base: object, extension: Extension): Record<string, unknown> {
   const added: unknown = typeof extension === 'function' ? extension(base) : undefined
   if (isRecord(added)) return merged(base, added)

@@ -15,7 +15,7 @@ export interface Shape {
   /** What is read: the selected columns, and those that the call itself needs. */
   readonly columns: readonly Column[]
   readonly includes: readonly Include[]
-  /** Turns a row that was read into the user's. Nothing where it already is. */
+  /** Adds computed fields and drops unselected columns. Undefined if there is nothing to do. */
   readonly finish?: (row: Entity) => Entity
 }
 
@@ -51,7 +51,7 @@ export function parseShape(
   if (!Array.isArray(select) || select.length === 0) {
     throw new InvalidArgumentError("`select` takes an array of one or more fields, such as ['id', 'age'].")
   }
-  // An item without its flag would name a stored row.
+  // A transient item always keeps its flag. Without it, passing the item back would address a stored row.
   const fields = [...new Set((computed.has(FLAG) ? [...select, FLAG] : select) as string[])]
   const selected = fields.flatMap(
     (field) => table.fields.get(field) ?? (computed.has(field) ? [] : unknownField(table, field)),

@@ -13,12 +13,12 @@ import { undo } from './history/undo.js'
 import { METHODS } from './methods.js'
 import { extended, repository } from './repository.js'
 import { runTransaction } from './transaction.js'
-import { isOverItems, overItems } from './transient/items.js'
+import { isTransientContext, transientContext } from './transient/items.js'
 import { scopeOfItems } from './transient/scopes.js'
 
 const contexts = new WeakMap<object, Context>()
 
-/** What is behind a store; nothing for any other value. */
+/** A store's context, or undefined for any other value. */
 export const contextOf = (store: unknown): Context | undefined => contexts.get(store as object)
 
 /** The object that users hold. Its methods are closures, so they can be passed around on their own. */
@@ -40,7 +40,7 @@ export function toStore(context: Context): object {
   }
   for (const [name, method] of METHODS)
     store[name] = (id: string, ...given: unknown[]) => method(context, id, given)
-  // These three would see past a scope.
+  // `revisions`, `undo` and `db` would bypass a scope.
   if (!context.scoped) {
     store.revisions = (options?: object) => call('revisions', () => revisions(context, options))
     store.undo = (revision: unknown) => call('undo', () => undo(context, revision))
@@ -56,7 +56,7 @@ export function toStore(context: Context): object {
   if (context.moment === undefined) {
     let items: object | undefined
     Object.defineProperty(store, 'transient', {
-      get: () => (items ??= toStore(overItems(context))),
+      get: () => (items ??= toStore(transientContext(context))),
       configurable: true,
     })
   }
@@ -82,7 +82,7 @@ function scoped(context: Context, conditions: unknown): RowFilters {
         { table: id },
       )
     }
-    const scope = isOverItems(context) ? scopeOfItems(table, condition) : condition
+    const scope = isTransientContext(context) ? scopeOfItems(table, condition) : condition
     scopes.set(table, [...(scopes.get(table) ?? []), scope])
   }
   return { ...filters, scopes }

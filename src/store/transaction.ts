@@ -4,7 +4,7 @@ import { InvalidArgumentError, SerializationError, TransactionAbortedError } fro
 import { checkOptions, checkWholeNumber } from '../util/options.js'
 import type { Context } from './context.js'
 
-interface Options {
+interface TransactionOptions {
   readonly isolation?: IsolationLevel
   readonly readOnly?: boolean
   readonly retries?: number
@@ -13,7 +13,7 @@ interface Options {
 export async function runTransaction(
   context: Context,
   code: unknown,
-  options: Options = {},
+  options: TransactionOptions = {},
 ): Promise<unknown> {
   const { engine } = context
   if (typeof code !== 'function') {
@@ -42,7 +42,7 @@ export async function runTransaction(
       const cause = error instanceof TransactionAbortedError ? error.cause : error
       if (attempt >= retries || !(cause instanceof SerializationError)) throw error
     }
-    // Random, so that two that met do not meet again.
+    // A random delay, so that two transactions that conflicted do not conflict again.
     await new Promise((resolve) => setTimeout(resolve, Math.random() * Math.min(10 * 2 ** attempt, 1000)))
   }
 }

@@ -22,8 +22,8 @@ import { clausesOfWrite, Namespace, qualified, type Source } from './namespace.j
 import { tableId } from './nodes.js'
 
 /**
- * The first layer of the compiler: it follows which tables are in reach, writes the database's names for the
- * user's, and puts what is visible of a table in that table's place.
+ * The compiler's first layer. It tracks which tables are in scope of each clause, maps the user's names to the
+ * database's, and replaces a filtered table with the subquery of its visible rows.
  */
 export abstract class NameCompiler extends DefaultQueryCompiler {
   readonly model: Model
@@ -144,14 +144,14 @@ export abstract class NameCompiler extends DefaultQueryCompiler {
     const declared = this.names.sources.get(parent && AliasNode.is(parent) ? parent : node)
     if (declared?.table) return this.append(qualified(node, declared.table))
     if (declared || parent?.kind === 'CommonTableExpressionNameNode') return super.visitTable(node)
-    // It qualifies a column, or stands in raw SQL.
+    // Here the name qualifies a column, or appears in raw SQL.
     const sql =
       this.names.source(tableId(node))?.sql ?? (this.mapsNames ? this.names.tableOf(node)?.sql : undefined)
     if (sql === undefined) super.visitTable(node)
     else this.append(sql)
   }
 
-  /** DDL speaks of the database's own names. */
+  /** False for DDL, which uses the database's own names. */
   protected mapsNames = true
 
   protected override visitReference(node: ReferenceNode): void {
@@ -189,7 +189,9 @@ export abstract class NameCompiler extends DefaultQueryCompiler {
     if (column && column.field !== column.name) this.append(` as ${quote(column.field)}`)
   }
 
-  /** PostgreSQL knows that a table's key fixes its other columns, but not of a subquery that stands in for it. */
+  /**
+   * PostgreSQL lets a query that groups by a table's key select its other columns, but not if the table is a subquery.
+   */
   protected override visitGroupBy(node: GroupByNode): void {
     super.visitGroupBy(node)
     const grouped = node.items.map(({ groupBy }) =>

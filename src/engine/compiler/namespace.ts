@@ -29,11 +29,11 @@ export interface Source {
   /** What SQL calls it. */
   readonly sql: string
   readonly table?: Table
-  /** Nothing where they are not known, as for raw SQL. */
+  /** Undefined where they are not known, as for raw SQL. */
   readonly columns?: ReadonlyMap<string, Column>
   /** An outer join may leave it all NULL. */
   optional: boolean
-  /** A subquery stands in for `table`. */
+  /** A subquery takes the place of `table`. */
   readonly derived?: boolean
   readonly rows?: OperationNode
 }
@@ -44,14 +44,14 @@ export interface Resolved {
   readonly source: Source
 }
 
-/** The parts of any statement that bring names into reach. */
+/** The clauses of a statement that introduce names. */
 export interface Clauses {
   readonly with?: WithNode
   readonly tables: readonly OperationNode[]
   readonly joins?: readonly JoinNode[]
 }
 
-/** The tables and columns that one statement or subquery can name, in the user's words. */
+/** The tables and columns that one statement or subquery can refer to, under the user's names. */
 export class Namespace {
   readonly parent?: Namespace
   readonly sources = new Map<OperationNode, Source>()
@@ -235,7 +235,7 @@ export class Namespace {
   }
 }
 
-/** A result column goes by its field's name in SQL too. */
+/** A subquery's result column has the field's name in SQL too. */
 function output(name: string, type: Column | undefined): Column {
   return { ...computedColumn(name, type ?? { kind: 'unknown' }), table: type?.table, nullable: true }
 }

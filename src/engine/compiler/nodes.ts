@@ -9,7 +9,7 @@ import {
 } from 'kysely'
 import type { Column, Table } from '../../schema/model.js'
 
-/** A subquery with the columns of a table, standing under that table's name. */
+/** A subquery that has a table's columns, and takes that table's name. */
 export interface DerivedTable extends AliasNode {
   readonly table: Table
   /** Its rows may hold NULL where the table's cannot. */

@@ -16,7 +16,7 @@ import { ARITHMETIC, COMPARISONS, CONDITION, operatorOf, PATTERNS, typeOf } from
 
 const isParameter = (node: OperationNode): node is ValueNode => ValueNode.is(node) && !node.immediate
 
-/** Writes a binary operation so that its values are converted by the column that they meet. */
+/** Writes a binary operation, converting each value for the column on the other side. */
 export function operationSql(compiler: Compiler, node: BinaryOperationNode): string {
   const { leftOperand: left, rightOperand: right } = node
   const operator = operatorOf(node)
@@ -79,7 +79,7 @@ function operand(compiler: Compiler, node: OperationNode, other: OperationNode):
   if (type === CONDITION) return `(${compiler.text(node)})`
   if (type) return syntax.comparable(type, compiler.text(node), otherType)
   if (!otherType) return compiler.text(node)
-  // Only a column insists on whole numbers: a sum may well be compared with 2.5.
+  // Only an integer column needs a whole number. A sum of integers may be compared with 2.5.
   const computed = otherType.kind === 'integer' && other.kind !== 'ReferenceNode'
   if (computed && isParameter(node) && Number.isFinite(node.value)) return compiler.number(node.value)
   const sql = compiler.typed(node, otherType)

@@ -26,7 +26,7 @@ export function orderItemSql(compiler: Compiler, item: OrderByItemNode, query?: 
   let sql: string
   if (name !== undefined && compound) sql = quote(name)
   else if (!selected || !AliasNode.is(selected)) sql = comparable(compiler.text(selected ?? orderBy))
-  // An alias counts only where it stands alone.
+  // `order by` accepts an alias only on its own, not inside an expression.
   else
     sql =
       comparable('') === '' ? quote(name!) : comparable(compiler.text(compiler.subexpression(selected.node)))

@@ -10,7 +10,7 @@ import { formatDecimal } from '../values/decimal.js'
 import type { Namespace } from './namespace.js'
 import { operatorOf, PASS_THROUGH_FUNCTIONS, typeOf } from './type-of.js'
 
-/** The most places after the point that the exact result of an expression has; NaN where there is no telling. */
+/** The largest scale that the exact result of an expression can have, or NaN if that is unknown. */
 export function scaleOf(node: OperationNode, names: Namespace): number {
   if (ValueNode.is(node)) return formatDecimal(String(node.value))?.replace(/^[^.]*\.?/, '').length ?? NaN
   if (node.kind === 'ParensNode') return scaleOf((node as ParensNode).node, names)

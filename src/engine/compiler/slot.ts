@@ -1,6 +1,6 @@
 /**
- * Stands for a value of a query whose SQL is kept. The compiler turns it into a `Binder` for each parameter that the
- * value would have become.
+ * A placeholder for a value in a cached query. The compiler emits a `Binder` for each parameter that the value
+ * becomes.
  */
 export class Slot {
   readonly index: number

@@ -12,7 +12,7 @@ export interface Matcher {
   parameters(keys: readonly KeyValue[]): unknown[]
 }
 
-/** How an engine spells values, in parameters, results and comparisons. */
+/** How an engine represents values in parameters, results and comparisons. */
 export interface Syntax {
   placeholder(position: number): string
   /** The driver's parameter for a value that is compared with the column. */
@@ -20,29 +20,29 @@ export interface Syntax {
   /** The driver's parameter for a value that is stored in the column. */
   stored(column: Column, value: Canonical): unknown
   decoder(column: Column): Decode
-  /** The column's values need the driver's exact integers. */
+  /** The column may hold integers past 2^53, which the driver must return as bigints. */
   needsBigInt(column: Column): boolean
-  /** An expression that equals and sorts as the column's values do, beside `other` if that is given. */
+  /** Wraps a column's SQL so that it compares and sorts by value. `other` is the column that it is compared with. */
   comparable(column: Column, sql: string, other?: Column): string
   /** The same for a parameter. */
   comparand(column: Column, placeholder: string): string
-  /** Respells an expression's result for a column, where that is needed. `from` is unknown for raw SQL. */
+  /** Converts an expression's result to a column's stored format, if they differ. `from` is undefined for raw SQL. */
   conversion(from: Column | undefined, to: Column, storing: boolean): ((sql: string) => string) | undefined
   /** The column may store one value in several ways, so equality goes through a matcher. */
   hasSpellings(column: Column): boolean
   matchOne(columns: readonly Column[]): Matcher
   /** `table` is that of the columns, and needed when there are several. */
   matchMany(columns: readonly Column[], table?: Table): Matcher
-  /** Each pair holds the very same stored value, or two NULLs. */
+  /** A condition that each pair holds exactly the same stored value, or two NULLs. */
   identical(pairs: readonly (readonly [string, string])[]): string
   /** A query that has a row if there is a table of this plain name. */
   findTable(name: string): string
   /** A query for each foreign key to a table: the child's schema, unless the default, its name, and both sides' columns as JSON. */
   findChildren(table: Table, bind: (value: string) => string): string
-  /** What lets an insert give a value that the database would always generate. */
+  /** The clause that lets an insert set a column that is `generated always as identity`. */
   readonly overriding: string
   /** What `limit` takes to mean none. */
   readonly noLimit: string
-  /** A writer locks rows, not the whole database, so what it selected may change before it has them. */
+  /** The engine locks rows and not the whole database, so a selected row may change before its lock is granted. */
   readonly locksRows: boolean
 }

@@ -38,7 +38,7 @@ export const PASS_THROUGH_FUNCTIONS = new Set(['coalesce', 'nullif', 'greatest',
 /** Window functions that give their first argument in another row. */
 const ROW_OFFSET_FUNCTIONS = new Set(['lag', 'lead', 'first_value', 'last_value', 'nth_value'])
 
-/** The result of a condition. Unlike a stored boolean it has one spelling. */
+/** The type of a condition's result. Unlike a stored boolean, it has only one representation. */
 export const CONDITION = computedColumn('condition', { kind: 'boolean' })
 const COUNT = computedColumn('count', { kind: 'integer' })
 const AVERAGE = computedColumn('avg', { kind: 'float' })
@@ -111,7 +111,7 @@ function arithmeticType(
   return computed(WIDEST_FIRST.find((kind) => kinds.includes(kind))!)
 }
 
-/** The same for a result column, which may also be a value that the driver would not give back as it came. */
+/** Like `typeOf`, but also types a selected constant that the driver would return as another type. */
 export function typeOfSelected(node: OperationNode, names: ColumnResolver): Column | undefined {
   if (node.kind === 'CaseNode') {
     const { when = [], else: otherwise } = node as CaseNode

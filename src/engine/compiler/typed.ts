@@ -12,7 +12,10 @@ import type { Compiler } from './compiler.js'
 import { fragment } from './fragment.js'
 import { PASS_THROUGH_FUNCTIONS, typeOf } from './type-of.js'
 
-/** The expression, with each value that it may give spelled as the column's are when compared, or when `stored`. */
+/**
+ * Rewrites an expression so that each value that it may return is encoded for the column: for comparing, or for
+ * storing.
+ */
 export function encodedFor(
   compiler: Compiler,
   node: OperationNode,
@@ -37,15 +40,15 @@ export function encodedFor(
     const results = when?.map((branch) => ({ ...branch, result: branch.result && inner(branch.result) }))
     return { ...node, when: results, else: otherwise && inner(otherwise) } as CaseNode
   }
-  // A fragment has been here already.
+  // A fragment is the result of an earlier pass.
   if ('render' in node || !['timestamp', 'date', 'boolean'].includes(column.kind)) return node
   const convert = compiler.syntax.conversion(typeOf(node, compiler.names), column, stored)
   return convert ? fragment(() => convert(compiler.text(node))) : node
 }
 
 /**
- * PostgreSQL takes a `case` of parameters alone for text. A branch that is never taken lends it the type of
- * `reference`, the column that it is assigned to.
+ * PostgreSQL types a `case` whose results are all parameters as text. An extra branch that is never taken gives it the
+ * type of `reference`, the column that it is assigned to.
  */
 export function withCaseType(node: OperationNode, reference: string): OperationNode {
   if (node.kind !== 'CaseNode') return node

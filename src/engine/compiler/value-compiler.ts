@@ -32,7 +32,6 @@ import type { Canonical, KeyValue } from '../../schema/values.js'
 import { checkWholeNumber } from '../../util/options.js'
 import { comparisonEncoder, kindOfValue, looseValue, storageEncoder } from '../values/canonical.js'
 import type { Compiled, Compiler } from './compiler.js'
-import { requireSelfContained } from './confine.js'
 import { fragment, type Fragment } from './fragment.js'
 import { fieldSql, isField } from './json-field.js'
 import { NameCompiler } from './name-compiler.js'
@@ -40,6 +39,7 @@ import { Namespace, type Visibility } from './namespace.js'
 import { derivedTable } from './nodes.js'
 import { operationSql } from './operations.js'
 import { orderItemSql } from './order.js'
+import { requireSelfContained } from './raw-sql.js'
 import { parameterOf } from './slot.js'
 import type { Matcher, Syntax } from './syntax.js'
 import { firstType, operatorOf, PASS_THROUGH_FUNCTIONS, typeOf } from './type-of.js'
@@ -48,12 +48,15 @@ import { encodedFor, withCaseType } from './typed.js'
 const NO_TABLES = new Model()
 const ROW_COUNT = computedColumn('offset', { kind: 'integer' })
 
-/** The second layer of the compiler: it converts each value by the column that it meets. */
+/**
+ * The compiler's second layer, on top of names. It converts each value for the column that it is compared with or
+ * stored in.
+ */
 export abstract class ValueCompiler extends NameCompiler implements Compiler {
   readonly syntax: Syntax
   #parameters: unknown[] = []
-  /** Raw SQL is checked in the store's own statements, where conditions follow it. */
-  #confining = false
+  /** Raw SQL must be self-contained in the store's own statements, because guards follow it. */
+  #checksRawSql = false
 
   constructor(model: Model, syntax: Syntax) {
     super(model)
@@ -67,13 +70,13 @@ export abstract class ValueCompiler extends NameCompiler implements Compiler {
   protected abstract translateDdl(node: RootOperationNode): RootOperationNode
 
   compile(visibility: Visibility | undefined, write: (compiler: this) => string): Compiled {
-    this.#confining = true
+    this.#checksRawSql = true
     return this.#run(new Namespace(this.model, visibility), () => write(this))
   }
 
   /** Compiles a statement of `store.db`. */
   override compileQuery(node: RootOperationNode, queryId: QueryId): CompiledQuery {
-    this.#confining = false
+    this.#checksRawSql = false
     this.mapsNames = QueryNode.is(node) || RawNode.is(node)
     try {
       const root = this.mapsNames ? node : this.translateDdl(node)
@@ -129,7 +132,7 @@ export abstract class ValueCompiler extends NameCompiler implements Compiler {
     return this.within(names, () => this.typed(value, column, true))
   }
 
-  /** A subquery gets its parentheses from the node above it, so one is put there. */
+  /** Kysely puts parentheses around a subquery only if it has a parent node, so this gives it one. */
   subexpression(node: OperationNode): OperationNode {
     return node.kind === 'ValueNode' ? node : ParensNode.create(node)
   }
@@ -157,7 +160,7 @@ export abstract class ValueCompiler extends NameCompiler implements Compiler {
 
   protected override visitRaw(node: RawNode | Fragment): void {
     if ('render' in node) return this.append(node.render(this))
-    if (!this.#confining || (this.parentNode?.kind === 'RawNode' && !('render' in this.parentNode)))
+    if (!this.#checksRawSql || (this.parentNode?.kind === 'RawNode' && !('render' in this.parentNode)))
       return super.visitRaw(node)
     this.append(requireSelfContained(this.capture(() => super.visitRaw(node))))
   }
@@ -259,7 +262,7 @@ export abstract class ValueCompiler extends NameCompiler implements Compiler {
     this.append(`order by ${node.items.map((item) => orderItemSql(this, item, query)).join(', ')}`)
   }
 
-  /** A limit or an offset. A limit stands in the text: SQLite prepares a statement anew for each bound one. */
+  /** A limit is written into the SQL, since SQLite prepares a statement again for each bound limit. */
   rowCount(name: 'limit' | 'offset', node: OperationNode): string {
     if (!ValueNode.is(node)) return this.text(this.subexpression(node))
     const count = (value: unknown): number =>

@@ -65,7 +65,7 @@ export function pastAt(periods: readonly Period[], revision: number): Past {
   }
 }
 
-/** The context in which a call on `table` sees its store's moment. Each call looks anew, as history may be pruned. */
+/** The context for a call at its store's moment. Periods are read for each call, as history may have been pruned. */
 export async function atMoment(context: Context, table: Table): Promise<Context> {
   const { moment } = context
   if (moment === undefined) return context
@@ -93,7 +93,7 @@ function seekOf({ engine }: Context, table: Table): { statement: Statement; matc
   return { statement: { sql, table, needsBigInt, single: true }, matcher }
 }
 
-/** A plain read of one key, as one step in an index. Nothing where the general way has to answer. */
+/** Reads one key with a single index look-up. Returns undefined where the general route must answer. */
 export function seekAtMoment(
   context: Context,
   table: Table,

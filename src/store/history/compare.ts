@@ -6,9 +6,9 @@ import type { Column, Table } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
 import type { Call } from '../context.js'
 import { namesOf, rowsAt } from './as-of.js'
-import { ask } from './periods.js'
+import { queryRows } from './periods.js'
 
-/** What statements call a row as it was. The row as it is goes by its table's alias. */
+/** The alias of a row as it was. The present row has its table's alias. */
 export const THEN = 'kysely_store_then'
 
 /** Keys that can be looked up. Iterating gives them in the order that they came in. */
@@ -42,7 +42,10 @@ export function keysIn(call: Call, table: Table, rows: readonly RawRow[]): KeyVa
   return rows.map((row) => keyOfEntity(table.key, toEntity(row)))
 }
 
-/** The columns that are put back. The version and `updatedAt` move on, and the database computes its own. */
+/**
+ * The columns that are restored. The version and `updatedAt` get new values, and the database fills in computed
+ * columns.
+ */
 export function restoredColumns(table: Table): Column[] {
   return table.columns.filter(
     (it) => it !== table.version && it !== table.updatedAt && (!it.readOnly || it.auto),
@@ -69,7 +72,7 @@ export async function changedSince(
   const same = syntax.identical(
     restoredColumns(table).map((column) => [`${alias}.${column.sql}`, valueThen(table, column)]),
   )
-  const rows = await ask(
+  const rows = await queryRows(
     call,
     (compiler) =>
       `select ${resultShape(syntax, table, table.key).sql} from ${table.sql} ` +

@@ -15,7 +15,7 @@ import { AT, bindRevision, loadPeriods, periodsOf } from './periods.js'
 const ACTOR = computedColumn('kysely_store_actor', { kind: 'text' })
 const DID = computedColumn('kysely_store_did', { kind: 'text' })
 
-/** A row's entries, oldest first. One shows if its entity is in scope. */
+/** A row's entries, oldest first. An entry is returned if its values are in scope. */
 export async function history(
   context: Context,
   table: Table,
@@ -29,7 +29,7 @@ export async function history(
   const { alias } = table
   const revision = `${alias}.${REVISION}`
   const before = `lag(${OPERATION}) over (order by ${revision})`
-  // The entry before decides: SQLite's `replace` reports a create for a row that was there.
+  // The previous entry decides the operation, since SQLite's `replace` reports a create for a row that existed.
   const did = `case when ${OPERATION} = 'destroy' or ${before} is null then ${OPERATION} when ${before} = 'destroy' then 'create' else 'update' end`
   const until = context.filters.past?.revision ?? Number.MAX_SAFE_INTEGER
   const entries = fragment(

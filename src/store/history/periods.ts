@@ -15,7 +15,7 @@ export type Moment = number | Date
 export const AT = computedColumn('kysely_store_at', { kind: 'timestamp' })
 
 /** Runs a statement that reads the tables of history. */
-export async function ask(
+export async function queryRows(
   context: ExecutionContext,
   write: (compiler: Compiler) => string,
   table?: Table,
@@ -32,7 +32,7 @@ export function loadPeriods(context: ExecutionContext): Promise<Period[]> {
   })
 }
 
-/** A table's periods. It must have some, by the key that the generated file gives it. */
+/** A table's periods. Fails if there are none, or if they were recorded under another key than the generated file's. */
 export function periodsOf(periods: readonly Period[], table: Table): Period[] {
   const own = periods.filter((period) => isSameTable(period, table))
   if (own.length === 0) {
@@ -75,7 +75,7 @@ export async function revisionAt(
 ): Promise<number> {
   if (typeof moment === 'number') return moment
   if (periods.length === 0) return 0
-  const rows = await ask(
+  const rows = await queryRows(
     context,
     (compiler) =>
       `select revision from ${REVISIONS} where at <= ${bindTime(compiler, moment)} order by at desc, revision desc limit 1`,

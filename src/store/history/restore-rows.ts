@@ -27,7 +27,7 @@ export async function restoreRows(
   }
   const restorer = new Restorer(revision, steps)
   await inWorkingOrder(call, restorer, steps)
-  if (steps.length > 1) await settle(call, restorer, revision, steps)
+  if (steps.length > 1) await restoreAgain(call, restorer, revision, steps)
   for (const step of steps.filter(hookOf)) {
     await afterWrite(
       call,
@@ -49,7 +49,7 @@ export const readAll = async (call: Call, table: Table, keys: readonly KeyValue[
  * A later step's cascade or trigger may have changed a row that was already back. Such rows are written again for as
  * long as they get fewer, since a trigger that stamps every write never lets its own be as they were.
  */
-async function settle(
+async function restoreAgain(
   call: Call,
   restorer: Restorer,
   revision: number,
@@ -69,8 +69,9 @@ async function settle(
 }
 
 /**
- * Only the database knows all its constraints, so it finds the order: a step that a foreign or unique key refuses is
- * put off. When none goes through, steps are halved. Single rows that still wait for each other are loosened.
+ * Finds an order that the constraints accept by trial, as only the database knows them all. A step that breaks a
+ * foreign or unique key is retried later. If no step succeeds, steps are halved. Single rows that still block each
+ * other get temporary values.
  */
 async function inWorkingOrder(call: Call, restorer: Restorer, steps: readonly RestoreStep[]): Promise<void> {
   let loosened = false
@@ -90,7 +91,7 @@ async function inWorkingOrder(call: Call, restorer: Restorer, steps: readonly Re
       waiting = left.flatMap(halves)
     } else if (!loosened) {
       loosened = true
-      for (const [i, step] of left.entries()) left[i] = await loosen(call, restorer, step)
+      for (const [i, step] of left.entries()) left[i] = await setTemporaryValues(call, restorer, step)
       waiting = left
     } else {
       throw refusal
@@ -116,7 +117,7 @@ function halves(step: RestoreStep): RestoreStep[] {
 }
 
 /** Breaks a cycle of foreign keys or a swap of unique values, by giving a row values that are in no other's way. */
-async function loosen(call: Call, restorer: Restorer, step: RestoreStep): Promise<RestoreStep> {
+async function setTemporaryValues(call: Call, restorer: Restorer, step: RestoreStep): Promise<RestoreStep> {
   const { table, action, keys } = step
   const relations = relationsOf(call, table)
   const referenced = relations.flatMap(({ many, columns }) => (many ? columns : []))

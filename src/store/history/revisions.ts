@@ -3,9 +3,9 @@ import { InvalidArgumentError } from '../../errors.js'
 import { entriesOf, REVISION, REVISIONS, sqlOf, type Period } from '../../schema/history-format.js'
 import { checkOptions, checkWholeNumber } from '../../util/options.js'
 import type { Context } from '../context.js'
-import { ask, AT, bindRevision, bindTime, loadPeriods, parseMoment, revisionAt } from './periods.js'
+import { AT, bindRevision, bindTime, loadPeriods, parseMoment, queryRows, revisionAt } from './periods.js'
 
-interface Options {
+interface RevisionsOptions {
   readonly actor?: unknown
   readonly since?: unknown
   readonly limit?: unknown
@@ -26,7 +26,7 @@ export const hasEntriesSql = (table: Period, revision: string): string =>
   `exists (select 1 from ${sqlOf(entriesOf(table))} entry where entry.${REVISION} = ${revision})`
 
 /** The revisions that have entries, newest first. */
-export async function revisions(context: Context, options: Options = {}): Promise<object[]> {
+export async function revisions(context: Context, options: RevisionsOptions = {}): Promise<object[]> {
   checkOptions('revisions', options, ['actor', 'since', 'limit'])
   const actor = options.actor === undefined ? undefined : parseActor(options.actor)
   const since = options.since === undefined ? undefined : parseMoment('since', options.since)
@@ -38,7 +38,7 @@ export async function revisions(context: Context, options: Options = {}): Promis
   const until = context.moment === undefined ? undefined : await revisionAt(context, periods, context.moment)
 
   const touches = tables.map((table) => hasEntriesSql(table, 'made.revision'))
-  const rows = await ask(context, (compiler) => {
+  const rows = await queryRows(context, (compiler) => {
     const conditions = [
       actor !== undefined && (actor === null ? 'actor is null' : `actor = ${compiler.bind(actor)}`),
       typeof since === 'number' && `revision >= ${bindRevision(compiler, since)}`,

@@ -9,14 +9,14 @@ import type { KeyValue } from '../../schema/values.js'
 import type { Call } from '../context.js'
 import { namesOf, rowsAt } from './as-of.js'
 import { keysIn, restoredColumns, THEN, valueThen } from './compare.js'
-import { ask } from './periods.js'
+import { queryRows } from './periods.js'
 
 /** Rows of one table that are to be as they were. */
 export interface RestoreStep {
   readonly table: Table
   readonly action: 'insert' | 'update' | 'delete'
   readonly keys: readonly KeyValue[]
-  /** Their version has been raised already. */
+  /** The rows were written once already, so their version is not raised again. */
   readonly again?: boolean
 }
 
@@ -63,7 +63,7 @@ export class Restorer {
       ({ nullable, hasDefault, index }) => !nullable && hasDefault && index >= table.key.length,
     )
     const flags = lacking.map(({ sql }) => `, case when ${alias}.${sql} is null then 1 end`).join('')
-    const rows = await ask(
+    const rows = await queryRows(
       call,
       (it) => `select ${resultShape(syntax, table, table.key).sql}${flags} ${from(it, keys)}`,
       table,
@@ -76,7 +76,7 @@ export class Restorer {
       groups.get(id)!.keys.push(key)
     }
 
-    // Past every version that the row has had, so that no entity from before is taken for current.
+    // Higher than every version that the row has had, so that no old entity passes the version check.
     const nextVersion = version && [
       `(select coalesce(max(entry.${version.sql}), 0) + 1 from ${sqlOf(entriesOf(table))} entry ` +
         `where ${sameKey(namesOf(table.key), 'entry', alias)})`,
@@ -120,12 +120,12 @@ export class Restorer {
     })
   }
 
-  /** A cascade would take rows along that are no part of this, so a row that one still points at stays. */
+  /** Refuses to delete a row that others still refer to, since a cascade would remove rows outside the revision. */
   async #delete(call: Call, { table, keys }: RestoreStep): Promise<void> {
     for (const child of await this.#childrenOf(call, table)) {
       const known = call.engine.model.named(child.name, child.schema)
       const going = known && this.#going.get(known)
-      const found = await ask(call, (compiler) => {
+      const found = await queryRows(call, (compiler) => {
         const parents = `select ${listOf(child.references, table.alias)} from ${table.sql} where ${compiler.matchAny(table, table.key, keys)}`
         const staying = going ? ` and not (${compiler.matchAny(known, known.key, going)})` : ''
         return `select 1 from ${sqlOf(child)} where (${listOf(child.columns)}) in (${parents})${staying} limit 1`
@@ -148,7 +148,7 @@ export class Restorer {
   async #childrenOf(call: Call, table: Table): Promise<Child[]> {
     let children = this.#children.get(table)
     if (!children) {
-      const rows = (await ask(call, (compiler) =>
+      const rows = (await queryRows(call, (compiler) =>
         compiler.syntax.findChildren(table, (it) => compiler.bind(it)),
       )) as string[][]
       children = rows.map(([schema, name, columns, references]) => ({

@@ -12,7 +12,7 @@ import { keysOf } from '../write/lock-and-check.js'
 import { requireWritable, write } from '../write/write.js'
 import { refuseInPast, rowsAt } from './as-of.js'
 import { changedSince, keyEntityOf, KeySet, keysIn } from './compare.js'
-import { ask, loadPeriods, periodsOf } from './periods.js'
+import { loadPeriods, periodsOf, queryRows } from './periods.js'
 import { restoreRows } from './restore-rows.js'
 import { hasEntriesSql, recordedTables } from './revisions.js'
 import type { RestoreStep } from './steps.js'
@@ -26,14 +26,15 @@ export async function undo(context: Context, given: unknown): Promise<void> {
     for (const table of await tablesOf(call, await loadPeriods(call), revision)) {
       steps.push(...(await stepsFor(call, table, revision)))
     }
-    // This order mostly works at once: parents are back before rows point at them, and go after none does.
+    // This order usually succeeds at once: parents are inserted before rows refer to them, and deleted after none
+    // does.
     const order = ['insert', 'update', 'delete']
     steps.sort((a, b) => order.indexOf(a.action) - order.indexOf(b.action))
     await restoreRows(call, revision - 1, steps)
   })
 }
 
-const partlyGone = (revision: number): InvalidArgumentError =>
+const notWhollyRecorded = (revision: number): InvalidArgumentError =>
   new InvalidArgumentError(
     `Revision ${revision} cannot be undone, as what it changed is not wholly recorded: history began with it, or has ` +
       'been pruned or erased. Use revert for the rows that have an earlier entry.',
@@ -43,8 +44,8 @@ async function tablesOf(call: Call, periods: readonly Period[], revision: number
   const tables = recordedTables(periods)
   const flags = ['partial', ...tables.map((table) => hasEntriesSql(table, String(revision)))]
   const sql = `select ${flags.map((it) => `case when ${it} then 1 end`).join(', ')} from ${REVISIONS} where revision = ${revision}`
-  const [[partial = null, ...touched] = []] = tables.length > 0 ? await ask(call, () => sql) : []
-  if (partial !== null) throw partlyGone(revision)
+  const [[partial = null, ...touched] = []] = tables.length > 0 ? await queryRows(call, () => sql) : []
+  if (partial !== null) throw notWhollyRecorded(revision)
   const changed = tables.filter((_, i) => (touched[i] ?? null) !== null)
   if (changed.length === 0) {
     throw new InvalidArgumentError(
@@ -65,10 +66,13 @@ async function tablesOf(call: Call, periods: readonly Period[], revision: number
   })
 }
 
-/** Locks the rows that the revision changed in a table, makes sure that they are as it left them, and says what to do. */
+/**
+ * Locks the rows that the revision changed in a table, checks that they are unchanged since, and returns the steps
+ * that undo it.
+ */
 async function stepsFor(call: Call, table: Table, revision: number): Promise<RestoreStep[]> {
   const { sql: key } = resultShape(call.engine.platform.syntax, table, table.key)
-  const entries = await ask(
+  const entries = await queryRows(
     call,
     () =>
       `select ${key}, ${OPERATION} from ${sqlOf(entriesOf(table))} ${table.alias} where ${REVISION} = ${revision} order by ${key}`,
@@ -82,7 +86,7 @@ async function stepsFor(call: Call, table: Table, revision: number): Promise<Res
   const before = new KeySet(
     keysOf(table, await readRows(call, { ...now, virtualRows: rowsAt(table, revision - 1) }, table.key)),
   )
-  if (keys.some((it, i) => did(i) !== 'create' && !before.has(it))) throw partlyGone(revision)
+  if (keys.some((it, i) => did(i) !== 'create' && !before.has(it))) throw notWhollyRecorded(revision)
 
   const changed = new KeySet(await changedSince(call, table, [...present], revision))
   const stale = entries.filter(

@@ -6,8 +6,8 @@ import type { SortKey } from '../../selection/seek.js'
 import { checksum } from '../../util/checksum.js'
 
 /**
- * A cursor holds a row's sort values as the driver gave them, so that it finds its place among stored values in any
- * spelling. Its checksum also covers the table and the order.
+ * A cursor holds a row's sort values as the driver returned them, so that it compares correctly with the stored
+ * values, whatever their format. Its checksum also covers the table and the order.
  */
 export function formatCursor(table: Table, order: readonly SortKey[], position: readonly unknown[]): string {
   const payload = Buffer.from(JSON.stringify(position.map(tag))).toString('base64url')

@@ -3,7 +3,7 @@ import { comparisonEncoder } from '../../engine/values/canonical.js'
 import { setField } from '../../engine/values/row-mapper.js'
 import type { Column, Relation } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
-import { looseIdentityOf } from '../../selection/pairing.js'
+import { looseIdentityOf } from '../../selection/match-keys.js'
 import { filtersForJoins } from '../../selection/row-filters.js'
 import { readRows } from '../../selection/run.js'
 import type { Eventually } from '../../util/eventually.js'
@@ -62,8 +62,8 @@ async function attach(
   const found = rows.map((row) => keyOfEntity(references, row))
   const children = await complete(context, shape, rows)
 
-  // A foreign key may hold another spelling than its parent, under a collation such as NOCASE.
-  const identify = (await spellsLoosely(references, keys, found, read)) ? looseIdentityOf : identityOf
+  // Under a collation such as NOCASE, a foreign key may differ in case from its parent's key.
+  const identify = (await matchesByCollation(references, keys, found, read)) ? looseIdentityOf : identityOf
   const groups = new Map<unknown, Entity[]>()
   for (let i = 0; i < children.length; i++) {
     const identity = identify(found[i])
@@ -78,7 +78,7 @@ async function attach(
   }
 }
 
-/** The parent's values as the other table's columns take them; nothing if one is NULL. */
+/** The parent's side of a relation, converted for the other table's columns. Undefined if any part is NULL. */
 function linkOf({ columns, references }: Relation, parent: Entity): KeyValue | undefined {
   const part = (column: Column, i: number): KeyValue => {
     const value = parent[column.field]
@@ -94,7 +94,7 @@ function linkOf({ columns, references }: Relation, parent: Entity): KeyValue | u
 const convert = ({ kind }: Column, value: unknown): unknown =>
   kind === 'integer' || kind === 'float' ? Number(value) : kind === 'decimal' ? String(value) : value
 
-async function spellsLoosely(
+async function matchesByCollation(
   columns: readonly Column[],
   asked: readonly KeyValue[],
   found: readonly KeyValue[],
@@ -105,7 +105,7 @@ async function spellsLoosely(
   if (found.some((key) => !unanswered.has(identityOf(key)))) return true
   for (const key of found) unanswered.delete(identityOf(key))
   if (unanswered.size === 0) return false
-  // Only the database knows whether such a key has no rows, or shares those of another spelling.
+  // Only the database knows whether such a key has no rows, or matches those found under another case.
   const loose = new Set(found.map(looseIdentityOf))
   const alike = [...unanswered.values()].filter((key) => loose.has(looseIdentityOf(key)))
   return (await read(alike)).length > 0

@@ -2,7 +2,7 @@ import { InvalidArgumentError, ReadOnlyError } from '../../errors.js'
 import { quote, type Table } from '../../schema/model.js'
 import type { Entity } from '../../schema/values.js'
 import { lockRows } from '../../selection/lock.js'
-import { inOrderOf } from '../../selection/pairing.js'
+import { inOrderOf } from '../../selection/match-keys.js'
 import { isQuery, parseQuery } from '../../selection/query.js'
 import { countRows, hasRows, readRows } from '../../selection/run.js'
 import { byKeys, type Selection } from '../../selection/selection.js'
@@ -81,7 +81,7 @@ export function fetch(
   return readTarget(context, table, target, parsed, parsed.query === undefined ? undefined : reorder)
 }
 
-/** `inspect` sees the rows while they still have their keys. */
+/** `inspect` gets the rows before `select` drops their keys. */
 function readTarget(
   context: Context,
   table: Table,

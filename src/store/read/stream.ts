@@ -23,7 +23,7 @@ export async function* stream(context: Context, table: Table, given: unknown = {
   const size = checkWholeNumber('batchSize', batchSize, 1, 1_000_000)
   const shape = parseShape(context, table, options, table.key)
   const { filters } = context
-  // One span around the whole would take in the caller's own work.
+  // Each step has its own span, as one around the whole stream would include the caller's loop.
   const step = <T>(work: () => Promise<T>): Promise<T> => traced(context.engine, 'stream', table.id, work)
   const batches = await step(() =>
     scanKeys(context, { table, filters, query: parseQuery(table, options.query) }, size),

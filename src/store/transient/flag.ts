@@ -5,11 +5,11 @@ import { isRecord } from '../../util/options.js'
 
 export const FLAG = '$transient'
 
-/** Nothing for a bare key, `ALL`, a query, or an entity that does not say. */
+/** An entity's `$transient` flag. Undefined for a bare key, `ALL`, a query, or an entity without the flag. */
 export function flagOf(given: unknown): boolean | undefined {
   const flag = typeof given === 'object' && isRecord(given) ? fieldOf(given, FLAG) : undefined
   if (flag === undefined || typeof flag === 'boolean') return flag
-  // Taking 'true' or 1 for no would store what was meant to stay in memory.
+  // Treating 'true' or 1 as false would store what was meant to stay in memory.
   throw new InvalidArgumentError(`\`${FLAG}\` was given ${describeType(flag)}. It takes true or false.`, {
     columns: [FLAG],
   })

@@ -11,7 +11,7 @@ import { FLAG } from './flag.js'
 import { checkKeepsItems, schemaOfItems } from './schema.js'
 import { scopeOfItems } from './scopes.js'
 
-/** Nothing unless one of the `configured` tables keeps items. */
+/** Undefined unless one of the `configured` tables keeps transient items. */
 export function openItems(
   stored: Engine,
   lifecycles: Lifecycles,
@@ -28,7 +28,7 @@ export function openItems(
   stored.closeWith(engine)
   return {
     engine,
-    lifecycles: memo((table: Table) => flagged(lifecycles(stored.model.table(table.id)))),
+    lifecycles: memo((table: Table) => withFlag(lifecycles(stored.model.table(table.id)))),
     filtersOf: memo(({ scopes, deleted }: RowFilters) => {
       const translated = Array.from(scopes, ([{ id }, conditions]) => {
         const table = model.table(id)
@@ -40,7 +40,7 @@ export function openItems(
 }
 
 /** Results and hooks see the flag, and no column holds it. */
-function flagged(lifecycle: Lifecycle): Lifecycle {
+function withFlag(lifecycle: Lifecycle): Lifecycle {
   const showing = (hook?: BeforeHook): BeforeHook | undefined =>
     hook && ((values, store) => hook({ ...values, [FLAG]: true }, store))
   return {
@@ -51,11 +51,11 @@ function flagged(lifecycle: Lifecycle): Lifecycle {
   }
 }
 
-export const isOverItems = ({ engine, items }: Context): boolean => engine === items?.engine
+export const isTransientContext = ({ engine, items }: Context): boolean => engine === items?.engine
 
-/** The same store over its items, and outside its transaction. */
-export function overItems(context: Context): Context {
-  if (isOverItems(context)) return context
+/** The same context for the in-memory engine, outside any transaction. */
+export function transientContext(context: Context): Context {
+  if (isTransientContext(context)) return context
   if (!context.items) {
     throw new InvalidArgumentError(
       'No table keeps transient items. Give one the option, as in createStore({ tables: { person: { transient: true } } }).',

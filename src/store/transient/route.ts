@@ -3,11 +3,11 @@ import { quote } from '../../schema/model.js'
 import { isRecord } from '../../util/options.js'
 import type { Context } from '../context.js'
 import { FLAG, flagOf } from './flag.js'
-import { isOverItems, overItems } from './items.js'
+import { isTransientContext, transientContext } from './items.js'
 
 const WRITES = ['create', 'update', 'save', 'destroy', 'restore', 'purge']
 
-/** The context in which a call runs: the items', if its entities carry the flag. */
+/** The context in which a call runs. It is the in-memory one if the entities are flagged as transient. */
 export function contextForEntities(
   context: Context,
   verb: string,
@@ -17,7 +17,7 @@ export function contextForEntities(
   const refuse = (problem: string): never => {
     throw new InvalidArgumentError(`${verb} on ${quote(id)} ${problem}`)
   }
-  const within = isOverItems(context)
+  const within = isTransientContext(context)
   if (!context.lifecycles(context.engine.model.table(id)).transient) {
     if (!within || !WRITES.includes(verb)) return context
     refuse(
@@ -35,7 +35,7 @@ export function contextForEntities(
         : 'was given both transient items and stored rows or bare keys. Make a call for each sort.',
     )
   }
-  // An empty list is of neither sort.
+  // An empty list is neither transient nor stored.
   if (verb === 'update' && entities.length > 0 && (flagOf(second) ?? transient) !== transient) {
     refuse(
       `was given changes whose \`${FLAG}\` differs from the target's, and cannot move an entity. ` +
@@ -48,5 +48,5 @@ export function contextForEntities(
     refuse('asked for the past of transient items, which have no history. Ask about stored rows.')
   if (!within && verb !== 'update' && isRecord(second) && second.lock !== undefined)
     refuse('asked to lock transient items, which take no part in transactions. Leave out `lock`.')
-  return overItems(context)
+  return transientContext(context)
 }

@@ -42,7 +42,7 @@ export function schemaOfItems(model: Model, keepsItems: (table: Table) => boolea
   return { format: SCHEMA_FORMAT, tables: Object.fromEntries(tables) }
 }
 
-/** Stands in for what only the database could work out. */
+/** A column as it is in memory, with substitutes for defaults that only the database can compute. */
 function inMemory(table: Table, column: Column): ColumnSchema {
   const schema = table.definition.columns[column.field]
   if (isComputed(column)) return { ...schema, nullable: true }

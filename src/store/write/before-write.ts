@@ -16,7 +16,10 @@ import { runUserCode } from './write.js'
 export const isExpression = (value: unknown): boolean =>
   typeof value === 'function' || isOperationNodeSource(value)
 
-/** Checks entities at once, unless hooks or validation come first: those run in the call's transaction. */
+/**
+ * Converts entities to rows at once, unless hooks or validation come first. Those run later, in the call's
+ * transaction.
+ */
 export function valuesFor(
   context: Context,
   table: Table,
@@ -36,7 +39,10 @@ function hasPreparation(context: Context, table: Table, verb: WriteKind): boolea
   return (verb === 'create' ? beforeCreate : beforeUpdate) !== undefined || validate?.[verb] !== undefined
 }
 
-/** What is to be written, after the before hook and validation. `positions` are the entities' places in the call. */
+/**
+ * Runs the before hook and validation, and returns the values to write. `positions` are the entities' indexes in the
+ * call.
+ */
 export async function runBeforeHooks(
   call: Call,
   table: Table,

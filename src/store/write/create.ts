@@ -48,7 +48,7 @@ async function accepted(call: Call, table: Table, query: SelectQueryNode, rows: 
   return rows.filter((_, position) => positions.has(position))
 }
 
-/** Rows that bring their own numbers go first, so that no number given out clashes with one of theirs. */
+/** Rows with a value for the auto-numbered column go first, so that no generated value clashes with one of theirs. */
 export async function insert(call: Call, table: Table, rows: readonly Values[]): Promise<Entity[]> {
   if (rows.length === 0) return []
   const auto = table.columns.find((column) => column.auto)

@@ -3,7 +3,7 @@ import { referenceTo } from '../../engine/compiler/nodes.js'
 import { InvalidArgumentError } from '../../errors.js'
 import { quote, type Table } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
-import { inOrderOf } from '../../selection/pairing.js'
+import { inOrderOf } from '../../selection/match-keys.js'
 import { parseQuery } from '../../selection/query.js'
 import { parseTarget, requireKey } from '../../selection/target.js'
 import type { Call, Context } from '../context.js'
@@ -13,22 +13,22 @@ import { changeRows } from './update.js'
 import { conventionValues } from './values.js'
 import { afterWrite, requireWritable, write, writeInScope } from './write.js'
 
-/** One of the three calls that take rows away or bring them back. */
-interface Removal extends Pick<LockRequest, 'strength' | 'deleted'> {
+/** What differs between `destroy`, `purge` and `restore`. */
+interface DeleteVariant extends Pick<LockRequest, 'strength' | 'deleted'> {
   readonly verb: string
   readonly hook: 'afterDestroy' | 'afterUpdate'
   readonly act: (call: Call, table: Table, keys: readonly KeyValue[]) => Promise<Entity[]>
 }
 
 export function destroy(context: Context, table: Table, given: readonly unknown[]): Promise<unknown> {
-  const how = table.deletedAt ? ({ act: markDeleted, strength: 'ForNoKeyUpdate' } as const) : FOR_GOOD
+  const how = table.deletedAt ? ({ act: markDeleted, strength: 'ForNoKeyUpdate' } as const) : HARD_DELETE
   return perform(context, table, given, { verb: 'destroy', hook: 'afterDestroy', ...how })
 }
 
 export function purge(context: Context, table: Table, given: readonly unknown[]): Promise<unknown> {
   // A store that sees only deleted rows purges only those.
   const deleted = context.filters.deleted === 'only' ? 'only' : 'include'
-  return perform(context, table, given, { verb: 'purge', hook: 'afterDestroy', deleted, ...FOR_GOOD })
+  return perform(context, table, given, { verb: 'purge', hook: 'afterDestroy', deleted, ...HARD_DELETE })
 }
 
 export function restore(context: Context, table: Table, given: readonly unknown[]): Promise<unknown> {
@@ -38,7 +38,7 @@ export function restore(context: Context, table: Table, given: readonly unknown[
       `restore needs soft delete, and ${quote(table.id)} has none. Give it \`deletedAt\` in the generator's config.`,
     )
   }
-  const how = { act: unmark, strength: 'ForNoKeyUpdate', deleted: 'only' } as const
+  const how = { act: clearDeleted, strength: 'ForNoKeyUpdate', deleted: 'only' } as const
   return perform(context, table, given, { verb: 'restore', hook: 'afterUpdate', ...how })
 }
 
@@ -46,7 +46,7 @@ function perform(
   context: Context,
   table: Table,
   given: readonly unknown[],
-  removal: Removal,
+  removal: DeleteVariant,
 ): Promise<unknown> {
   const { verb, hook, act, strength, deleted } = removal
   requireWritable(table, verb)
@@ -64,7 +64,7 @@ function perform(
   })
 }
 
-const FOR_GOOD = { act: remove, strength: 'ForUpdate' } as const
+const HARD_DELETE = { act: remove, strength: 'ForUpdate' } as const
 
 async function remove(call: Call, table: Table, keys: readonly KeyValue[]): Promise<Entity[]> {
   const rows = await writeInScope(
@@ -78,7 +78,7 @@ async function remove(call: Call, table: Table, keys: readonly KeyValue[]): Prom
   return inOrderOf(table.key, keys, rows)
 }
 
-/** A row that is deleted already keeps its first time. */
+/** A row that is already soft-deleted keeps its `deletedAt`. */
 function markDeleted(call: Call, table: Table, keys: readonly KeyValue[]): Promise<Entity[]> {
   const now = new Date()
   const column = table.deletedAt!
@@ -89,7 +89,7 @@ function markDeleted(call: Call, table: Table, keys: readonly KeyValue[]): Promi
   })
 }
 
-function unmark(call: Call, table: Table, keys: readonly KeyValue[]): Promise<Entity[]> {
+function clearDeleted(call: Call, table: Table, keys: readonly KeyValue[]): Promise<Entity[]> {
   const values = conventionValues(table, 'update').with(table.deletedAt!.index, null)
   return changeRows(call, table, keys, { values, expressions: new Map() })
 }

@@ -5,7 +5,7 @@ import { StaleEntityError } from '../../errors.js'
 import { quote, type Table } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
 import { lockRows, type LockStrength } from '../../selection/lock.js'
-import { rowsByKey } from '../../selection/pairing.js'
+import { rowsByKey } from '../../selection/match-keys.js'
 import { hidesRows, type Deleted } from '../../selection/row-filters.js'
 import { byKeys } from '../../selection/selection.js'
 import { fieldOf, publicKey, type Target } from '../../selection/target.js'
@@ -20,8 +20,8 @@ export interface LockRequest {
 }
 
 /**
- * Locks the rows that a write acts on, and checks the versions that its entities carry. It returns their keys and
- * versions in the order of the result, or nothing where the target alone decides and the write needs no look first.
+ * Locks the rows that a write acts on, and checks the versions that its entities carry. Returns their keys and
+ * versions in result order, or undefined if the keys alone decide which rows are written.
  */
 export async function lockAndCheckVersions(
   call: Call,

@@ -6,7 +6,7 @@ import { InvalidArgumentError, SerializationError, UniqueViolationError } from '
 import { columnsOf, quote, type Column, type Table } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
 import { lockRows } from '../../selection/lock.js'
-import { rowsByKey } from '../../selection/pairing.js'
+import { rowsByKey } from '../../selection/match-keys.js'
 import { fieldOf, requireKey } from '../../selection/target.js'
 import { checkOptions } from '../../util/options.js'
 import type { Call, Context } from '../context.js'
@@ -34,7 +34,7 @@ export function save(
     requireDistinct('save', table, columns, named)
   }
   return write(context, table, async (call) => {
-    const rows = entities.length > 0 ? await new Saving(call, table, on, entities).run() : []
+    const rows = entities.length > 0 ? await new SaveCall(call, table, on, entities).run() : []
     return Array.isArray(given) ? rows : rows[0]
   })
 }
@@ -53,7 +53,7 @@ function uniqueColumns(table: Table, on: unknown): readonly Column[] {
   )
 }
 
-/** Nothing if the entity lacks one of the values: it then matches no row. */
+/** Undefined if the entity lacks one of the values, so that it matches no row. */
 function valuesAt(columns: readonly Column[], entity: Entity): KeyValue | undefined {
   const values = columns.map(({ field }) => fieldOf(entity, field) ?? null)
   if (values.includes(null)) return undefined
@@ -61,8 +61,8 @@ function valuesAt(columns: readonly Column[], entity: Entity): KeyValue | undefi
   return parts.length === 1 ? parts[0] : parts
 }
 
-/** An upsert could not tell hooks, scopes and versions which rows are new, so this looks first. */
-class Saving {
+/** One `save`. It reads before it writes, because hooks, scopes and versions must know which rows are new. */
+class SaveCall {
   readonly #call: Call
   readonly #table: Table
   readonly #on: readonly Column[]

@@ -7,7 +7,7 @@ import { keyOfValues } from '../../engine/write-sql.js'
 import { InvalidArgumentError } from '../../errors.js'
 import { quote, type Column, type Table } from '../../schema/model.js'
 import type { Canonical, Entity, KeyValue } from '../../schema/values.js'
-import { inOrderOf, rowsByKey } from '../../selection/pairing.js'
+import { inOrderOf, rowsByKey } from '../../selection/match-keys.js'
 import { isQuery, parseExpression, parseQuery } from '../../selection/query.js'
 import { visibilityOf } from '../../selection/row-filters.js'
 import { readRows } from '../../selection/run.js'
@@ -127,7 +127,10 @@ function updateAll(
   })
 }
 
-/** Changes may hold the key and version only as a row that is passed back for its own key. The version then counts. */
+/**
+ * Changes may hold the key and version only where a whole row is passed back for its own key. Its version is then
+ * checked.
+ */
 function withCarriedVersion(table: Table, target: Target, changes: Entity): Target {
   const { key, version } = table
   const own = target.one

@@ -62,14 +62,14 @@ function refuseGeneratedKey(table: Table, column: Column): void {
   )
 }
 
-/** By `Column.index`; nothing for a column whose given value is not written. */
+/** Encoders by `Column.index`. Undefined for a column whose given value is not written. */
 const checksOf = memo((table: Table): Record<WriteKind, (Encoder | undefined)[]> => {
   const checks = (verb: WriteKind): (Encoder | undefined)[] =>
     table.columns.map((column) => (isWritable(table, column, verb) ? storageEncoder(column) : undefined))
   return { create: checks('create'), update: checks('update') }
 })
 
-/** What the store itself writes to each row of a call. */
+/** The values of the convention columns, which the store itself writes to each row of a call. */
 export function conventionValues(table: Table, verb: WriteKind, now = new Date()): Values {
   const { columns, version, createdAt, updatedAt } = table
   const row: Values = columns.map(() => undefined)
@@ -108,7 +108,7 @@ export function toValues(
       } else if (column.index >= keyLength) {
         row[column.index] = null
       } else {
-        // SQLite would number the row, or store a key that nothing can name.
+        // SQLite would generate a key, or store a NULL key that no call could address.
         throw databaseError({ kind: 'notNull', columnNames: [column.name] }, undefined, table)
       }
     }

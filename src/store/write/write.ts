@@ -31,7 +31,7 @@ export function write<T>(
   const { engine, actor } = context
   return engine.transact(context.transaction, { implicit: true, table, actor }, (transaction) => {
     const call = { ...context, transaction }
-    // An actor belongs to a transaction.
+    // History records the actor per transaction, so even one statement needs one.
     return actor === undefined ? work(call) : andThen(transaction.begin(), () => work(call))
   })
 }
@@ -42,7 +42,7 @@ export async function runUserCode<T>(call: Call, code: (store: object) => Eventu
   return call.engine.enter(call.transaction, () => code(call.toStore(call)))
 }
 
-/** Has the engine write rows, then makes sure that they are in scope. */
+/** Writes rows, then checks that they are still in scope. */
 export async function writeInScope(
   call: Call,
   table: Table,
@@ -68,7 +68,7 @@ export async function writeInScope(
   return rows
 }
 
-/** Those of the written rows that the scope lets through. */
+/** Selects those of the written rows that are in scope. */
 async function asWritten(call: Call, table: Table, rows: readonly Entity[]): Promise<Selection> {
   const { filters, engine, transaction } = call
   if (table.key.length > 0) {

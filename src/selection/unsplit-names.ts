@@ -10,19 +10,22 @@ const NAME_POSITIONS = new Map<string | symbol, readonly number[]>([
   ...['whereRef', 'havingRef', 'onRef'].map((it) => [it, [0, 2]] as const),
 ])
 
-/** `orderBy` takes what follows a space for a direction, and no method takes more than two dots. */
-const isTakenApart = (name: string): boolean => /\s|(\..*){3}/s.test(name)
+/**
+ * Kysely would split this name: `orderBy` reads what follows a space as a direction, and a reference has two dots at
+ * most.
+ */
+const wouldBeSplit = (name: string): boolean => /\s|(\..*){3}/s.test(name)
 
 /**
  * Wraps a builder so that the table's own columns can be named in it, whatever Kysely would make of their names.
  * A table with ordinary names gets its builder as it is.
  */
-export const keepingNamesWhole = memo((table: Table): (<T>(builder: T) => T) => {
+export const withUnsplitNames = memo((table: Table): (<T>(builder: T) => T) => {
   const references = new Map<unknown, ReferenceNode>()
   for (const column of table.columns) {
     const path = `${table.id}.${column.field}`
-    if (isTakenApart(path)) references.set(path, referenceTo(table, column))
-    if (isTakenApart(column.field))
+    if (wouldBeSplit(path)) references.set(path, referenceTo(table, column))
+    if (wouldBeSplit(column.field))
       references.set(column.field, ReferenceNode.create(ColumnNode.create(column.field)))
   }
   if (references.size === 0) return (builder) => builder

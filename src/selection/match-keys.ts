@@ -2,7 +2,7 @@ import { identityOf, keyOfEntity } from '../engine/keys.js'
 import type { Column } from '../schema/model.js'
 import type { Entity, KeyValue } from '../schema/values.js'
 
-/** What a collation such as NOCASE, or the padding of `char(n)`, may take for equal. */
+/** An identity that ignores case and trailing spaces, as a NOCASE collation and `char(n)` do. */
 export const looseIdentityOf = (key: KeyValue): string =>
   String(identityOf(key))
     .toLowerCase()
@@ -18,7 +18,7 @@ export function rowsByKey(
   for (const row of rows) byKey.set(identityOf(keyOfEntity(columns, row)), row)
   const paired = keys.map((key) => byKey.get(identityOf(key)))
   if (!paired.includes(undefined) || !columns.some(({ kind }) => kind === 'text')) return paired
-  // A row that no key spells exactly was found through the column's collation.
+  // A row that equals no key exactly must have matched through the column's collation.
   const claimed = new Set(paired)
   const others = new Map(
     rows.filter((row) => !claimed.has(row)).map((row) => [looseIdentityOf(keyOfEntity(columns, row)), row]),
