@@ -1,5 +1,5 @@
 import type { AppendOnly, ColumnWithout, ConventionColumn, Facts, View } from '../store/types/facts.js'
-import type { Extras } from '../store/types/result.js'
+import type { Extras } from '../store/types/row.js'
 
 export type Verb = 'create' | 'read' | 'update' | 'destroy'
 

@@ -7,11 +7,11 @@ import type { Store } from './store.js'
 
 export interface CreateStore {
   /**
-   * Makes the store for a generated schema. One store serves every table. It connects on first use, to one of
+   * Creates the store for a generated schema. One store serves every table. It connects on first use, to one of
    * `url`, `database` (better-sqlite3) and `pool` (pg).
    *
-   * @throws `InvalidArgumentError` at once for an option that it cannot use. A database that cannot be reached is
-   * a `ConnectionError` of the first call.
+   * @throws `InvalidArgumentError` immediately for an invalid option. If the database cannot be reached, the first
+   * call rejects with `ConnectionError`.
    *
    * @example
    * import { schema } from './generated/schema.js'
@@ -42,7 +42,7 @@ export interface StoreOptions<DB> extends ConnectionOptions {
   readonly tables?: Tables<DB>
 }
 
-/** Opaque, so that `DB` is filled in before the hooks are checked, and an enum member they return stays one. */
+/** `Opaque` has `DB` inferred before the hooks are checked, so an enum value they return is not widened to `string`. */
 type Tables<DB> = Opaque<DB, { readonly [T in keyof DB]?: TableOptions<DB, T> }>
 
 /**
@@ -57,14 +57,14 @@ type Tables<DB> = Opaque<DB, { readonly [T in keyof DB]?: TableOptions<DB, T> }>
  * } satisfies TableOptions<DB, 'person'>
  */
 export interface TableOptions<DB, T extends keyof DB> {
-  /** Standard Schemas (Zod, Valibot, ArkType). Their output is what is written; a refusal is a `ValidationError`. */
+  /** Standard Schemas (Zod, Valibot, ArkType). Their output is what is written; a failure is a `ValidationError`. */
   readonly validate?: {
     /** Checks each new entity. */
     readonly create?: StandardSchemaV1<unknown, Values<DB, T>>
     /** Checks only the values that an update gives, so its fields should be optional. */
     readonly update?: StandardSchemaV1<unknown, Values<DB, T>>
   }
-  /** Fields that are worked out from each row as it is returned, and never stored. */
+  /** Fields that are computed from each row as it is returned, and never stored. */
   readonly computed?: { readonly [field: string]: (row: Row<DB, T>) => unknown }
   /** Gets each new entity, and returns the values to create. */
   readonly beforeCreate?: (values: NewRow<DB, T>, store: HookStore<DB>) => Awaitable<NewRow<DB, T>>
@@ -80,10 +80,10 @@ export interface TableOptions<DB, T extends keyof DB> {
   readonly transient?: boolean
 }
 
-/** The call may come from a scoped store, which lacks these. */
+/** The store that a hook receives. It may be a scoped store, which lacks these members. */
 type HookStore<DB> = Omit<Store<DB>, 'db' | 'revisions' | 'undo'>
 
-/** Notes each table's `computed` in `Functions`. `StoreOptions` does the checking. */
+/** Infers each table's `computed` option as `Functions`. `StoreOptions` does the type checking. */
 interface Computing<DB, Functions> {
   readonly tables?: {
     readonly [T in keyof Functions]: T extends keyof DB
@@ -96,7 +96,7 @@ type Computed<Functions> = [Computers<Functions>] extends [never]
   ? unknown
   : { [T in Computers<Functions>]: Results<Functions[T]> }
 
-/** The tables whose computed fields are known by name, which they are not where options have a declared type. */
+/** The tables whose computed field names were inferred. Annotating the options with a type loses the names. */
 type Computers<Functions> = {
   [T in keyof Functions]-?: unknown extends Functions[T]
     ? never
@@ -105,7 +105,7 @@ type Computers<Functions> = {
       : T
 }[keyof Functions]
 
-/** Notes each table's options in `Settings`, and asks nothing of them. */
+/** Infers each table's options as `Settings`, without constraining them. */
 type Keeping<Settings> = [Settings] extends [unknown]
   ? unknown
   : {
@@ -116,7 +116,7 @@ type Kept<Settings> = [Keepers<Settings>] extends [never]
   ? unknown
   : { [T in Keepers<Settings>]: { $transient?: true } }
 
-/** The tables that are given `transient`, unless as `false`. */
+/** The tables whose `transient` option may be `true`. */
 type Keepers<Settings> = {
   [T in keyof Settings]-?: Settings[T] extends { transient: infer Given }
     ? true extends Given

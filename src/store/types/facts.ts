@@ -1,7 +1,7 @@
-/** `schema.tables`, which the generated file hangs on `DB` as a call signature. */
+/** The type of `schema.tables`. The generated file attaches it to `DB` as the return type of a call signature. */
 type Tables<DB> = DB extends (facts: never) => infer Tables ? Tables : never
 
-/** What the generated file says of one table. */
+/** The generated metadata of table `T`: its columns, key, relations and conventions. */
 export type Facts<DB, T> = Tables<DB>[T & keyof Tables<DB>]
 
 export type KeyColumn<DB, T> = Facts<DB, T> extends { key: readonly (infer Column)[] } ? Column : never
@@ -28,7 +28,8 @@ export type View = { view: true }
 export type AppendOnly = { appendOnly: true }
 export type SoftDeleted = { deletedAt: unknown }
 
-// A compile error quotes these names, so each says what the call needs. A shared helper would lend them its own.
+// These names appear in compile errors, so each says what the call needs. If they shared a helper type, errors would
+// show the helper's name instead.
 
 export type TableWithKey<DB> = { [T in keyof DB]: Facts<DB, T> extends Keyed ? T : never }[keyof DB]
 

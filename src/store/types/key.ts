@@ -4,11 +4,11 @@ import type { Facts, Keyed } from './facts.js'
 import type { Flat, Noting, WhileGeneric } from './inference.js'
 import type { OneOrMany } from './result.js'
 import type { Input, Row, WithKey } from './row.js'
-import type { KeyOrItem } from './transient.js'
+import type { WithFlag } from './transient.js'
 
 /**
- * Names one row of table `T`: the value of a one-column key, or an object that has the key columns. A row serves
- * as its own key.
+ * Identifies one row of table `T`: the value of a one-column key, or an object that has the key columns. A whole
+ * row is therefore a valid key.
  *
  * @example
  * const ada: Key<DB, 'person'> = 7
@@ -24,10 +24,18 @@ export type Id<DB, T extends keyof DB> =
       : Flat<Pick<Row<DB, T>, Column>>
     : never
 
+/** A key, or an object that identifies a transient item. See `Flagged` for why it has two branches. */
+export type KeyOrItem<DB, T extends keyof DB, Options> = [keyof Options] extends [never]
+  ? Key<DB, T>
+  : Key<DB, T> | (Facts<DB, T> extends Keyed ? WithFlag<Options, T, WithKey<DB, T, keyof DB[T]>> : never)
+
 export type Target<DB, T extends keyof DB, Options> =
   KeyOrItem<DB, T, Options> | readonly KeyOrItem<DB, T, Options>[] | typeof ALL
 
-/** A target or `Also`. An argument that can only be meant as one key is held against `Key` alone, for a plain error. */
+/**
+ * A parameter that accepts a `Target` or `Also`. An argument that is not a list, `ALL` or a query is checked against
+ * `Key` alone, which gives a shorter compile error.
+ */
 export type Targeting<Given, DB, T extends keyof DB, Options, Also = never> = Noting<
   Given,
   unknown extends Given
@@ -45,5 +53,5 @@ type BareKey<DB, T extends keyof DB> =
     ? KeyValue<Input<DB[T][Column]>>
     : never
 
-/** A view's key may be nullable or `unknown`, and `unknown` would take in lists and queries too. */
+/** A view's key column may be nullable or `unknown`. Left as `unknown`, it would match lists and queries too. */
 type KeyValue<Value> = unknown extends Value ? string | number | bigint | Uint8Array : NonNullable<Value>

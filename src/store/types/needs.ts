@@ -1,7 +1,7 @@
 import type { AppendOnly, Facts, Keyed, SoftDeleted, View } from './facts.js'
 
-// The `this` types of repository methods: anything where the table allows the call, and else a sentence, which the
-// compile error then quotes.
+// The `this` types of repository methods. Each is `any` if the table allows the call. Otherwise it is a string
+// literal that gives the reason, which then appears in the compile error.
 
 export type NeedsKey<DB, T> = Verdict<T, Facts<DB, T> extends Keyed ? 'allowed' : 'keyless'>
 
@@ -23,8 +23,8 @@ type Changeable<Table, Then> = [Table] extends [View]
       : 'keyless'
 
 /**
- * While `T` is generic, a call has to fit every outcome at once. Only `any` absorbs the others, and so lets an
- * extension that is written for all tables call all methods.
+ * While `T` is generic, the compiler checks `this` against the intersection of all outcomes. `allowed` is `any`
+ * because that makes the intersection `any`, so an extension that is generic over the table can call every method.
  */
 type Verdict<T, Outcome extends keyof Outcomes<string>> = Outcomes<T & string>[Outcome]
 

@@ -1,10 +1,10 @@
 import type { IsolationLevel } from 'kysely'
 import type { Related, Relations } from './facts.js'
 import type { Query } from './query.js'
-import type { Extras } from './result.js'
+import type { Extras } from './row.js'
 import type { Flag } from './transient.js'
 
-/** Which rows to read, and what of them. */
+/** Which rows to read, and which of their fields and relations. */
 export interface SelectionOptions<DB, T extends keyof DB, Options = unknown> {
   /** Filters and orders the rows. */
   readonly query?: Query<DB, T> | undefined
@@ -38,7 +38,7 @@ export interface ReadOptions<DB, T extends keyof DB, Options = unknown> extends 
   T,
   Options
 > {
-  /** Keeps other writers off the rows until the transaction ends. It needs a transaction. */
+  /** Locks the rows against other writers until the transaction ends. Only allowed inside a transaction. */
   readonly lock?: (Options extends { $past: true } ? 'the past cannot be locked' : 'update') | undefined
 }
 
@@ -55,7 +55,7 @@ export interface PageOptions<DB, T extends keyof DB, Options = unknown> extends 
 > {
   /** Counts from 0, the default. */
   readonly page?: number | undefined
-  /** Rows to a page, from 1 to 10,000. Default 20. */
+  /** Rows per page, from 1 to 10,000. Default 20. */
   readonly size?: number | undefined
 }
 
@@ -70,11 +70,11 @@ export interface ScrollOptions<DB, T extends keyof DB, Options = unknown> extend
   T,
   Options
 > {
-  /** Rows to a window, from 1 to 10,000. Default 20. */
+  /** Rows per window, from 1 to 10,000. Default 20. */
   readonly size?: number | undefined
-  /** The `next` of an earlier window. `null` is the same as none. */
+  /** The `next` cursor of an earlier result. `null` is the same as leaving it out. */
   readonly after?: string | null | undefined
-  /** The `previous` of an earlier window. `null` is the same as none. */
+  /** The `previous` cursor of an earlier result. `null` is the same as leaving it out. */
   readonly before?: string | null | undefined
 }
 
@@ -89,7 +89,7 @@ export interface StreamOptions<DB, T extends keyof DB, Options = unknown> extend
   T,
   Options
 > {
-  /** How many rows are held at a time. Default 1,000. */
+  /** How many rows are held in memory at a time. Default 1,000. */
   readonly batchSize?: number | undefined
 }
 
@@ -100,7 +100,7 @@ export interface StreamOptions<DB, T extends keyof DB, Options = unknown> extend
  * const byEmail: SaveOptions<DB, 'person'> = { on: ['email'] }
  */
 export interface SaveOptions<DB, T extends keyof DB> {
-  /** The columns of the unique key that finds an entity's row. Default: the table's key. */
+  /** The columns of the unique key by which an entity is matched to an existing row. Default: the table's key. */
   readonly on?: readonly (keyof DB[T])[] | undefined
 }
 
@@ -113,9 +113,9 @@ export interface SaveOptions<DB, T extends keyof DB> {
 export interface TransactionOptions {
   /** Default: the database's own. SQLite is always serializable. */
   readonly isolation?: Exclude<IsolationLevel, 'snapshot'> | undefined
-  /** Makes every write a `ReadOnlyError`. */
+  /** Makes every write fail with `ReadOnlyError`. */
   readonly readOnly?: boolean | undefined
-  /** How often to run it again, with back-off, after a `SerializationError`. Default 0. */
+  /** How many times to rerun the transaction, with back-off, after a `SerializationError`. Default 0. */
   readonly retries?: number | undefined
 }
 
@@ -126,11 +126,11 @@ export interface TransactionOptions {
  * const latest: RevisionsOptions = { actor: 'user:7', limit: 10 }
  */
 export interface RevisionsOptions {
-  /** Only this actor's; with `null`, only those that have none. */
+  /** Only the revisions by this actor. `null` selects those without an actor. */
   readonly actor?: string | null | undefined
-  /** Only those from this revision or time on, itself included. */
+  /** Only the revisions at or after this revision number or time. */
   readonly since?: number | Date | undefined
-  /** Only so many, counted from the newest. */
+  /** The maximum number of revisions to return, starting from the newest. */
   readonly limit?: number | undefined
 }
 
@@ -141,8 +141,8 @@ export interface RevisionsOptions {
  * const bin: WithOptions = { deleted: 'only' }
  */
 export interface WithOptions {
-  /** Whom history names for the store's writes, or `null` for nobody. */
+  /** The actor that history records for this store's writes, or `null` for none. */
   readonly actor?: string | null | undefined
-  /** Sees soft-deleted rows beside the others, or alone, or not at all, as a new store does. */
+  /** Whether to see soft-deleted rows along with live ones, alone, or not at all. A new store excludes them. */
   readonly deleted?: 'include' | 'only' | 'exclude' | undefined
 }

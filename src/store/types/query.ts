@@ -25,7 +25,7 @@ export type Query<DB, T extends keyof DB> =
  */
 export type Condition<DB, T extends keyof DB> = (eb: ExpressionBuilder<DB, T>) => Expression<SqlBool>
 
-/** Any `SelectQueryBuilder`, known by its mark: comparing whole builders is slow, and a join changes their type. */
+/** Matches any `SelectQueryBuilder` by one property: comparing whole builders is slow, and joins change their type. */
 interface SelectQuery {
   readonly isSelectQueryBuilder: true
 }

@@ -1,24 +1,25 @@
 import type { Entry } from './history.js'
 import type { Extended, Noting, WhileGeneric } from './inference.js'
-import type { Id, Key, Target } from './key.js'
+import type { Id, Key, KeyOrItem, Target } from './key.js'
 import type { NeedsChangeable, NeedsDeletedAt, NeedsKey, NeedsTable } from './needs.js'
 import type { PageOptions, ReadOptions, SaveOptions, ScrollOptions, StreamOptions } from './options.js'
 import type { Query } from './query.js'
 import type { OneOrMany, Page, Scrolled, Shaped, Whole } from './result.js'
 import type { Changes, Entity, GenericRow, NewRow, OneOrMore, Row, Saved } from './row.js'
-import type { Flagged, KeyOrItem } from './transient.js'
+import type { Flagged } from './transient.js'
 import type { Verbs } from './verbs.js'
 
 // The overloads differ from the store's for two reasons.
 // - Where `T` is generic, the compiler cannot tell a key from a list. So one key or entity has an overload of its
-//   own, in which nothing sets `Given`.
-// - A test's plain function is compared with overloads as if their type parameters were `any`, and so may return a
-//   row or a list. So a method with a generic result has two overloads or more, all with the same type parameters,
-//   and none with so few parameters that such a function would not fit.
+//   own, in which `Given` is not inferred and the result is one row.
+// - A plain function, such as a mock, should be assignable to a method. The compiler allows that for an overloaded
+//   method, whose type parameters it treats as `any`, so that the function may return a row or a list. Each method
+//   with a generic result therefore has at least two overloads, all with the same type parameters, and each with
+//   enough parameters for such a function.
 
 /**
  * The store's methods for table `T`, without the table argument. A method that the table rules out, such as `update`
- * on a view, does not compile. `Options` is that of the `Store`.
+ * on a view, does not compile. `Options` is the same type parameter as in `Store`.
  *
  * @example
  * const rename = (people: Pick<Repository<DB, 'person'>, 'update'>, id: number, last_name: string) =>

@@ -1,10 +1,10 @@
 import type { Facts, Related, Relations, SoftDeleted } from './facts.js'
 import type { Flat } from './inference.js'
-import type { Row } from './row.js'
+import type { Extras, Row } from './row.js'
 import type { Flag } from './transient.js'
 
 /**
- * One page of rows, with the total that it was cut from.
+ * One page of rows, with the total across all pages.
  *
  * @example
  * const page: Page<Row<DB, 'person'>> = await store.page('person', { page: 0, size: 5 })
@@ -16,7 +16,7 @@ export interface Page<Item> {
   page: number
   /** The size that was asked for. */
   size: number
-  /** The rows on all pages together. */
+  /** The number of rows on all pages together. */
   total: number
   totalPages: number
   hasNext: boolean
@@ -28,9 +28,9 @@ export type Scrolled<Item> = Flat<Window<Item>>
 
 interface Window<Item> {
   items: Item[]
-  /** Give it as `after` for the rows that follow. `null` at the end. */
+  /** The cursor to pass as `after` for the following rows. `null` at the end. */
   next: string | null
-  /** Give it as `before` for the rows that precede. `null` at the start. */
+  /** The cursor to pass as `before` for the preceding rows. `null` at the start. */
   previous: string | null
 }
 
@@ -39,15 +39,15 @@ export type OneOrMany<Given, One, Many> = Given extends Several ? Many : One
 
 type Several = readonly unknown[] | symbol | ((q: never) => unknown) | { readonly isRawBuilder: true }
 
-/** A row with its computed fields, and the flag of a transient item. */
+/** A row with its computed fields, and `$transient` if the table allows transient items. */
 export type Whole<DB, T extends keyof DB, Options> = [keyof Options] extends [never]
   ? Row<DB, T>
   : Row<DB, T> & Extras<Options, T>
 
-/** What `Options` adds to the rows of one table. */
-export type Extras<Options, T extends PropertyKey> = (Options & { [table: PropertyKey]: unknown })[T]
-
-/** A row as the options `Given` shape it. `Given` is `any` where a test's fake is compared with a method. */
+/**
+ * A row after the `select` and `include` of the read options `Given`. `Given` is `any` when the compiler checks a
+ * plain function, such as a mock, against a method; every field is then optional.
+ */
 export type Shaped<DB, T extends keyof DB, Options, Given> = [keyof Given & ('select' | 'include')] extends [
   never,
 ]
@@ -64,7 +64,7 @@ type Option<Given, Name> = Given extends unknown
     : undefined
   : never
 
-/** A list that is typed as any number of any columns promises none of them. */
+/** If `select` is typed as an array of any of the columns, the selection is unknown, so every field is optional. */
 type Selected<DB, T extends keyof DB, Options, Select> = Select extends readonly (infer Column)[]
   ? [number, keyof DB[T]] extends [Select['length'], Column]
     ? Partial<Whole<DB, T, Options>>
@@ -89,7 +89,7 @@ type RelatedRows<DB, T extends keyof DB, Options, Relation, Given> = Given exten
     ? Shaped<DB, Related<DB, Relation>, Options, Given>[]
     : Shaped<DB, Related<DB, Relation>, Options, Given> | Absent<DB, T, Relation, Given>
 
-/** A relation to one can be `null` through its query, a soft-deleted row or a nullable foreign key. */
+/** `null` if a to-one relation may have no row: it has a query, its table soft-deletes, or its key is nullable. */
 type Absent<DB, T extends keyof DB, Relation, Given> = 'query' extends keyof Given
   ? null
   : Facts<DB, Related<DB, Relation>> extends SoftDeleted

@@ -46,10 +46,10 @@ export type Entity<DB, T extends keyof DB> = WithKey<DB, T, Writable<DB, T>>
 /** The key columns, and any of `Others`. */
 export type WithKey<DB, T extends keyof DB, Others> = Assembled<DB[T], KeyColumn<DB, T>, Others>
 
-/** What `save` takes: a new row, which may name its key even where only the database makes keys. */
+/** What `save` takes: a new row, which may include its key even if the key is read-only. */
 export type Saved<DB, T extends keyof DB> = Insertion<DB, T, KeyColumn<DB, T> & keyof DB[T]>
 
-/** A row of a table that generic code does not know yet. Any row can be passed back. */
+/** Lets code that is generic over the table pass a row that it has read to a write method. */
 export type GenericRow<DB, T extends keyof DB> = WhileGeneric<T, Row<DB, T>>
 
 export type OneOrMore<Item> = Item | readonly Item[]
@@ -61,12 +61,12 @@ type Assembled<Table, Needed, Allowed> = {
     Input<Table[Column & keyof Table]> | (Column extends Needed ? never : undefined)
 }
 
-/** Lends its required and optional names to a mapped type, which cannot mix the two by itself. */
+/** A mapped type cannot declare both required and optional fields, so `Assembled` copies the modifiers from this. */
 type Layout<Needed, Allowed> = { [Name in Needed & string]: unknown } & {
   [Name in Allowed & string]?: unknown
 }
 
-/** What a column takes. One that is read-only takes what it gives, as it may be the key. */
+/** The values that a column accepts. They include its read type, since a read-only column may be passed as a key. */
 export type Input<Column> =
   Column extends ColumnType<infer Read, unknown, infer Written> ? Read | Written : Column
 
@@ -78,3 +78,6 @@ type Mandatory<DB, T extends keyof DB> = Exclude<
 >
 
 type Computation<Value> = Expression<Value> | Subquery<Record<string, Value>>
+
+/** The fields that the store's `Options` add to the rows of table `T`: computed fields and `$transient`. */
+export type Extras<Options, T extends PropertyKey> = (Options & { [table: PropertyKey]: unknown })[T]

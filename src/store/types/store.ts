@@ -1,9 +1,9 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import type { Kysely } from 'kysely'
 import type { ChangeableTableWithKey, TableThatIsNoView, TableWithDeletedAt, TableWithKey } from './facts.js'
-import type { Entry, Past, Revision } from './history.js'
+import type { Entry, Revision } from './history.js'
 import type { Awaitable, Extended, Noting, Opaque } from './inference.js'
-import type { Id, Key, Targeting } from './key.js'
+import type { Id, Key, KeyOrItem, Targeting } from './key.js'
 import type {
   PageOptions,
   ReadOptions,
@@ -18,18 +18,18 @@ import type { Condition, Query } from './query.js'
 import type { Repository } from './repository.js'
 import type { OneOrMany, Page, Scrolled, Shaped, Whole } from './result.js'
 import type { Changes, Entity, NewRow, OneOrMore, Saved } from './row.js'
-import type { Flagged, KeyOrItem } from './transient.js'
+import type { Flagged } from './transient.js'
 import type { Verbs } from './verbs.js'
 
-// Overloads differ in their number of arguments wherever they can. A wrong call then has one candidate, and its
-// error stands at the mistake. `Opaque` keeps another table's row or query from widening `T`.
+// Overloads differ in their number of arguments wherever they can. A wrong call then has one candidate, so the compile
+// error points at the wrong argument. `Opaque` keeps another table's row or query from widening `T`.
 
 /**
  * Creates, reads, updates and destroys the rows of every table of `DB`. It returns plain objects as the database
  * holds them, and never changes its arguments.
  *
  * `Options` is what the options of `createStore` add to rows: by table, the computed fields, and `$transient?: true`
- * where it keeps transient items. A scoped store is an `Omit<Store<DB>, 'db' | 'revisions' | 'undo'>`, a type that
+ * where the table allows transient items. A scoped store is an `Omit<Store<DB>, 'db' | 'revisions' | 'undo'>`, a type that
  * every store fits unless it comes from `asOf` or `transient`.
  *
  * @example
@@ -144,7 +144,7 @@ export interface Store<in out DB, out Options = unknown> extends Verbs {
   /**
    * The revisions of all tables with history, newest first. One transaction of the store is one revision.
    *
-   * @throws `InvalidArgumentError` for an option that it cannot use.
+   * @throws `InvalidArgumentError` for an invalid option.
    *
    * @example
    * const [latest] = await store.revisions({ actor: 'user:7', limit: 1 })
@@ -155,7 +155,7 @@ export interface Store<in out DB, out Options = unknown> extends Verbs {
    * A store that only reads, and sees the rows as they were after a revision or at a time: in queries, joins, pages
    * and relations too. It keeps the scopes and extensions of this one.
    *
-   * @throws `InvalidArgumentError` from a later call on a table whose history does not reach that moment.
+   * @throws `InvalidArgumentError` from a later call on a table whose history does not cover that moment.
    *
    * @example
    * const smokers = await store.asOf(yesterday).count('person', (q) => q.where('smokes', '=', true))
@@ -163,11 +163,11 @@ export interface Store<in out DB, out Options = unknown> extends Verbs {
   asOf<Self>(this: Self, moment: number | Date): Past<Self, DB, Options>
 
   /**
-   * Takes back all the changes of one revision, in every table. It is all or nothing, makes a new revision, and
-   * raises `version`.
+   * Reverses all the changes of one revision, in every table. It is all or nothing, makes a new revision, and
+   * increments `version`.
    *
-   * @throws `StaleEntityError` if a row no longer holds what that revision left, and `InvalidArgumentError` for a
-   * revision that is partly gone.
+   * @throws `StaleEntityError` if a row no longer has the values that the revision wrote, and `InvalidArgumentError`
+   * if part of the revision is no longer in history.
    *
    * @example
    * const [latest] = await store.revisions({ limit: 1 })
@@ -176,8 +176,8 @@ export interface Store<in out DB, out Options = unknown> extends Verbs {
   undo(revision: number): Promise<void>
 
   /**
-   * A store over the transient items alone: bare keys, `ALL` and queries mean items, and new entities need no flag.
-   * It keeps the scopes and extensions of this one.
+   * A store that sees only transient items, which live in memory. Keys, `ALL` and queries refer to those items, and
+   * new entities need no `$transient: true`. It keeps the scopes and extensions of this one.
    *
    * @throws `InvalidArgumentError` unless the options of `createStore` give some table `transient: true`.
    *
@@ -201,7 +201,7 @@ export interface Store<in out DB, out Options = unknown> extends Verbs {
    * inside joins it, through `tx`, the outer store or `db`. A nested one is a savepoint.
    *
    * @throws `TransactionAbortedError` after a database error, even one that `work` caught, and
-   * `SerializationError` when another transaction is in the way and `retries` are used up.
+   * `SerializationError` if it still conflicts with another transaction after all `retries`.
    *
    * @example
    * await store.transaction(async (tx) => {
@@ -216,10 +216,10 @@ export interface Store<in out DB, out Options = unknown> extends Verbs {
   ): Promise<Result>
 
   /**
-   * A store that names an actor in history, or sees soft-deleted rows. It keeps the scopes and extensions of this
+   * A store that records an actor in history, or sees soft-deleted rows. It keeps the scopes and extensions of this
    * one, which stays as it is.
    *
-   * @throws `InvalidArgumentError` for an option that it does not know.
+   * @throws `InvalidArgumentError` for an unknown option.
    *
    * @example
    * await store.with({ actor: 'user:7' }).update('person', { id: 1, age: 37 })
@@ -229,8 +229,8 @@ export interface Store<in out DB, out Options = unknown> extends Verbs {
 
   /**
    * A store that sees and changes only the rows that meet these conditions, in joins, subqueries and relations too.
-   * Scopes add up, and a scoped store has no `db`, `revisions` or `undo`. Not covered: other tables, cascades and
-   * the inside of raw SQL.
+   * Nested scopes are combined with AND, and a scoped store has no `db`, `revisions` or `undo`. A scope does not apply
+   * to tables without a condition, to cascades, or inside raw SQL.
    *
    * @throws `ScopeViolationError` from a later write that would leave a row outside the scope.
    *
@@ -281,3 +281,20 @@ export interface Store<in out DB, out Options = unknown> extends Verbs {
    */
   [Symbol.asyncDispose](): Promise<void>
 }
+
+/** The store `Self`, as `asOf` returns it. It resolves to exported types only, so users can export such a store. */
+export type Past<Self, DB, Options> = [Self] extends [unknown]
+  ? Omit<Self, Write | Locking | 'undo' | 'db' | 'transient' | 'repository'> &
+      Pick<Store<DB, Options & { $past: true }>, Locking> & {
+        /**
+         * The reading methods for one table, without the table argument.
+         *
+         * @example
+         * const people = store.asOf(yesterday).repository('person')
+         */
+        repository<T extends keyof DB>(table: T): Omit<Repository<DB, T, Options & { $past: true }>, Write>
+      }
+  : never
+
+type Write = 'create' | 'update' | 'destroy' | 'save' | 'restore' | 'purge' | 'revert'
+type Locking = 'read' | 'readOrThrow' | 'fetch'

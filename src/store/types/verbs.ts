@@ -14,11 +14,11 @@ export interface Verbs {
   create: unknown
 
   /**
-   * Reads by key: the row or `undefined` for one key, and the rows that exist for a list or `ALL`. The query runs
-   * first, and the call returns what is both in its result and in the target.
+   * Reads by key: the row or `undefined` for one key, and the rows that exist for a list or `ALL`. With a query too,
+   * the query runs first, and the call returns those of its rows that are also in the target.
    *
-   * **An empty list reads every row**, unless the store has `emptyRead: 'none'`. For keys that may be none, as
-   * after `ids`, use `fetch`.
+   * **An empty list reads every row**, unless the store has `emptyRead: 'none'`. For a list that may be empty,
+   * such as the result of `ids`, use `fetch`.
    *
    * @throws `InvalidArgumentError` for `undefined` as a target, as a key or as a value in the query, and for `lock`
    * outside a transaction.
@@ -31,7 +31,7 @@ export interface Verbs {
   read: unknown
 
   /**
-   * Reads like `read`, but every key must have its row. An empty list reads no rows.
+   * Reads like `read`, but rejects if any key has no row. An empty list reads no rows.
    *
    * @throws `NotFoundError`, whose `keys` are the missing ones.
    *
@@ -57,8 +57,8 @@ export interface Verbs {
   update: unknown
 
   /**
-   * Destroys the rows of a target, all or nothing, and returns them. A table with `deletedAt` only marks them. An
-   * empty list destroys nothing.
+   * Destroys the rows of a target, all or nothing, and returns them. A table with `deletedAt` soft-deletes
+   * them. An empty list destroys nothing.
    *
    * @throws `NotFoundError` if a single key has no row, `StaleEntityError` if an entity carries an old version,
    * `ForeignKeyViolationError`.
@@ -94,7 +94,7 @@ export interface Verbs {
   restore: unknown
 
   /**
-   * Removes rows for good, soft-deleted or not, and returns them.
+   * Deletes rows permanently, soft-deleted or not, and returns them.
    *
    * @throws `NotFoundError` if a single key has no row, `ForeignKeyViolationError`.
    *
@@ -128,7 +128,7 @@ export interface Verbs {
   fetch: unknown
 
   /**
-   * How many entities the table has, or the query selects. Under a join, each counts once.
+   * How many entities the table has, or the query selects. A row that a join matches several times counts once.
    *
    * @throws `InvalidArgumentError` for `undefined` as a value in the query.
    *
@@ -150,7 +150,7 @@ export interface Verbs {
   exists: unknown
 
   /**
-   * One page of rows, counted from 0, and a total that agrees with it. A page past the end has no items.
+   * One page of rows, and a total that is consistent with it. Pages count from 0. A page past the end has no items.
    *
    * @throws `InvalidArgumentError` for `limit` or `offset` in the query, or a `page` or `size` out of range.
    *
@@ -161,8 +161,8 @@ export interface Verbs {
   page: unknown
 
   /**
-   * One window of rows, with cursors to its neighbours. It visits once each row whose sort values stay as they are,
-   * whatever is written meanwhile. A cursor is a URL-safe string, and no secret.
+   * Keyset pagination: one window of rows, with cursors to the next and previous windows. Concurrent writes never
+   * skip or repeat a row, unless they change its sort values. A cursor is a URL-safe string, and is not encrypted.
    *
    * @throws `InvalidArgumentError` for a cursor that is damaged or from another order, an order that is not by
    * columns, or `limit` or `offset` in the query.
@@ -174,8 +174,8 @@ export interface Verbs {
   scroll: unknown
 
   /**
-   * Yields rows, holding one batch at a time. It fixes the keys at the start, then yields each row once, as it then
-   * is. The loop may write, and may break.
+   * Yields rows, holding one batch in memory at a time. It selects the keys at the start, then yields each row once,
+   * with the values it has when its batch is read. The loop may write to the database, and may exit early.
    *
    * @throws `InvalidArgumentError` for `undefined` as a value in the query, or a `batchSize` out of range.
    *
@@ -197,11 +197,11 @@ export interface Verbs {
   history: unknown
 
   /**
-   * Makes the rows of a target what they were at a revision or a time, destroyed ones too, and returns them. Rows
-   * created since are left alone. It is all or nothing, makes a new revision, and raises `version`.
+   * Resets the rows of a target, destroyed ones too, to their state at a revision or a time, and returns them. Rows
+   * created since are left alone. It is all or nothing, makes a new revision, and increments `version`.
    *
    * @throws `NotFoundError` if a single key had no row then, `InvalidArgumentError` if the table's history does not
-   * reach that moment, `ScopeViolationError`, or a constraint's error.
+   * cover that moment, `ScopeViolationError`, or a constraint's error.
    *
    * @example
    * const ada = await store.revert('person', 7, revision)
