@@ -6,6 +6,7 @@ import type { StatementLogger } from './driver.js'
 import { Engine, type Platform } from './engine.js'
 import type { PostgresPool } from './postgres/pg.js'
 import { postgresPlatform } from './postgres/platform.js'
+import { sqliteAdapter } from './sqlite/adapter.js'
 import type { SqliteDatabase } from './sqlite/better-sqlite3.js'
 import { sqlitePlatform } from './sqlite/platform.js'
 import { parseUrl } from './url.js'
@@ -66,7 +67,8 @@ function platformFor(model: Model, options: EngineOptions): Platform {
   const sqlite = { model, report, busyTimeout, mustExist, readOnly }
   const postgres = { model, report, prepare }
   if (database !== undefined) {
-    if (typeof database?.prepare === 'function') return sqlitePlatform({ ...sqlite, source: database })
+    const handle = sqliteAdapter.wrap(database)
+    if (handle) return sqlitePlatform({ ...sqlite, source: handle })
     throw new InvalidArgumentError('`database` takes an open better-sqlite3 database. For a path, use `url`.')
   }
   if (pool !== undefined) {

@@ -1,4 +1,5 @@
-import type { Database } from 'better-sqlite3'
+import type { SqliteHandle } from '../../engine/sqlite/handle.js'
+import type { RawRow } from '../../engine/values/row-mapper.js'
 import { quote } from '../../schema/model.js'
 import { list } from '../ddl.js'
 
@@ -12,18 +13,16 @@ const MOST_ARGUMENTS = 100
  * it builds rows, so a function in the `where` collects them, and lets a row through whenever a batch is full.
  */
 export class Scanner {
-  readonly #database: Database
-  #rows: unknown[][] = []
+  readonly #database: SqliteHandle
+  #rows: RawRow[] = []
   #size = 0
 
-  constructor(database: Database) {
+  constructor(database: SqliteHandle) {
     this.#database = database
-    database.function('kysely_store_collect', { varargs: true, safeIntegers: true }, (...row) =>
-      this.#collect(row),
-    )
+    database.defineFunction('kysely_store_collect', { varargs: true }, (...row) => this.#collect(row))
   }
 
-  #collect(row: unknown[]): number | null {
+  #collect(row: RawRow): number | null {
     this.#rows.push(row)
     for (const value of row) {
       this.#size += typeof value === 'string' || value instanceof Uint8Array ? value.length + 1 : 8
@@ -31,7 +30,7 @@ export class Scanner {
     return this.#size < BATCH_SIZE ? null : 1
   }
 
-  #take(): unknown[][] {
+  #take(): RawRow[] {
     const rows = this.#rows
     this.#rows = []
     this.#size = 0
@@ -39,14 +38,14 @@ export class Scanner {
   }
 
   /** One scan at a time. Integers are bigints. */
-  *batches(table: string, columns: readonly string[]): Iterable<unknown[][]> {
-    const needsBigInt = columns.length > MOST_ARGUMENTS
-    const sql = needsBigInt
+  *batches(table: string, columns: readonly string[]): Iterable<RawRow[]> {
+    const tooManyColumns = columns.length > MOST_ARGUMENTS
+    const sql = tooManyColumns
       ? `select ${list(columns)} from ${quote(table)}`
       : `select 1 from ${quote(table)} where kysely_store_collect(${list(columns)})`
     this.#take()
-    for (const row of this.#database.prepare<[], unknown[]>(sql).raw().safeIntegers().iterate()) {
-      if (!needsBigInt || this.#collect(row)) yield this.#take()
+    for (const row of this.#database.prepare(sql, true).iterate([])) {
+      if (!tooManyColumns || this.#collect(row)) yield this.#take()
     }
     if (this.#rows.length > 0) yield this.#take()
   }

@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer'
 import { existsSync } from 'node:fs'
-import type { Database, Options } from 'better-sqlite3'
-import { loadDriver } from '../../engine/failure.js'
+import { sqliteAdapter } from '../../engine/sqlite/adapter.js'
 import { isBusy, sqliteFailure } from '../../engine/sqlite/errors.js'
+import type { OpenOptions, SqliteHandle } from '../../engine/sqlite/handle.js'
 import { sqliteSyntax } from '../../engine/sqlite/syntax.js'
 import { ConnectionError } from '../../errors.js'
 import type { HistorySession } from '../../history/session.js'
@@ -18,11 +18,13 @@ import { Scanner } from './scan.js'
 import { readStructure } from './structure.js'
 
 /** Opens a file and runs `begin`, which must read it. */
-export async function openFile(path: string, options: Options, begin: string): Promise<Database> {
-  const Driver = await loadDriver('better-sqlite3', () => import('better-sqlite3'))
-  let database: Database | undefined
+export async function openFile(path: string, options: OpenOptions, begin: string): Promise<SqliteHandle> {
+  const open = await sqliteAdapter.load()
+  let database: SqliteHandle | undefined
   try {
-    return (database = new Driver(path, options)).exec(begin)
+    database = open(path, options)
+    database.exec(begin)
+    return database
   } catch (cause) {
     database?.close()
     if (isBusy(cause)) throw sqliteFailure(cause)
@@ -40,14 +42,14 @@ export class SqliteSource implements CopySource {
     syntax: sqliteSyntax,
     ask: async (sql) =>
       this.guarded(() => {
-        const statement = this.database.prepare<[], unknown[]>(sql)
-        return statement.reader ? statement.raw().all() : (statement.run(), [])
+        const statement = this.database.prepare(sql)
+        return statement.returnsRows ? (statement.all([]) as unknown[][]) : (statement.run([]), [])
       }),
   }
-  protected readonly database: Database
+  protected readonly database: SqliteHandle
   readonly #scanner: Scanner
 
-  protected constructor(database: Database) {
+  protected constructor(database: SqliteHandle) {
     this.database = database
     this.#scanner = new Scanner(database)
   }
@@ -56,7 +58,7 @@ export class SqliteSource implements CopySource {
     if (!existsSync(path))
       throw new ConnectionError(`The database file ${path} does not exist. Correct \`from\`.`)
     // A writable connection would fold an existing log into the file. A read-only one would leave a new log behind.
-    const options = { fileMustExist: true, readonly: existsSync(`${path}-wal`) }
+    const options = { mustExist: true, readOnly: existsSync(`${path}-wal`) }
     return new SqliteSource(
       await openFile(path, options, 'pragma query_only = on; begin; select 1 from sqlite_schema'),
     )
@@ -72,7 +74,7 @@ export class SqliteSource implements CopySource {
   }
 
   protected value(sql: string, ...parameters: unknown[]): unknown {
-    return this.guarded(() => this.database.prepare(sql).safeIntegers().pluck().get(parameters))
+    return this.guarded(() => this.database.prepare(sql, true).get(parameters)?.[0])
   }
 
   async structure(): Promise<Structure> {
@@ -86,7 +88,7 @@ export class SqliteSource implements CopySource {
 
   async *read(table: CopyTable, lanes: readonly Lane[]): AsyncIterable<Buffer> {
     const readers = lanes.map(({ column, type }) => toField(type, this.#doubts(table, column)))
-    const toLines = (rows: readonly unknown[][]): Buffer => {
+    const toLines = (rows: readonly (readonly unknown[])[]): Buffer => {
       let text = ''
       for (const row of rows) {
         for (let at = 0; at < readers.length; at++) {
@@ -112,7 +114,7 @@ export class SqliteSource implements CopySource {
       const found = new Set<string>()
       if (this.value('select * from pragma_encoding') !== 'UTF-8') return found
       const sql = `select cast(${quote(name)} as blob) from ${quote(table.name)} where typeof(${quote(name)}) = 'text'`
-      for (const bytes of database.prepare<[], Buffer>(sql).pluck().iterate()) {
+      for (const [bytes] of database.prepare(sql).iterate([]) as Iterable<[Buffer]>) {
         // The copy stops at the first of them.
         if (!isUtf8(bytes) && found.add(bytes.toString()).size >= 1000) break
       }

@@ -1,4 +1,5 @@
-import type { Database } from 'better-sqlite3'
+import type { SqliteHandle } from '../../engine/sqlite/handle.js'
+import { selectColumn, selectObjects } from '../../engine/sqlite/select.js'
 import type { CatalogueColumn, CatalogueTable } from '../../introspect/description.js'
 import { readRawTables, type RawTable } from '../../introspect/sqlite/rows.js'
 import { describeTable } from '../../introspect/sqlite/table.js'
@@ -28,7 +29,7 @@ const FOREIGN_KEYS = `
   select "table" as parent, json_group_array("from" order by seq) as columns, on_update, on_delete
   from pragma_foreign_key_list(?) group by id order by id desc`
 
-export function readStructure(database: Database): Structure {
+export function readStructure(database: SqliteHandle): Structure {
   const raw = readRawTables(database)
   const all = [...raw.values()].sort((a, b) => (a.name < b.name ? -1 : 1))
   const named = (type: string): string[] =>
@@ -43,7 +44,7 @@ export function readStructure(database: Database): Structure {
   }
 }
 
-function copyTable(database: Database, raw: RawTable, table: CatalogueTable): CopyTable {
+function copyTable(database: SqliteHandle, raw: RawTable, table: CatalogueTable): CopyTable {
   const leftOut: string[] = []
   const tokens = tokenize(raw.sql, 'names')
   const rangeChecks = tokens.filter(
@@ -75,25 +76,20 @@ function copyTable(database: Database, raw: RawTable, table: CatalogueTable): Co
     return { ...column, word, computed: row.hidden > 1, portableDefault }
   })
 
-  const indexes = database
-    .prepare<[string], IndexRow>(INDEXES)
-    .all(table.name)
-    .flatMap((row): PlainIndex[] => {
-      const parts = JSON.parse(row.columns) as { name: string; descending: boolean; collation: string }[]
-      if (row.partial || parts.some(({ name }) => name === null)) {
-        leftOut.push(`the index ${quote(row.name)}`)
-        return []
-      }
-      if (row.origin === 'c' && parts.some(({ collation }) => collation.toUpperCase() !== 'BINARY')) {
-        leftOut.push(`the collation in the index ${quote(row.name)}`)
-      }
-      return [{ name: row.origin === 'c' ? row.name : undefined, unique: row.unique === 1, columns: parts }]
-    })
+  const indexes = selectObjects<IndexRow>(database, INDEXES, table.name).flatMap((row): PlainIndex[] => {
+    const parts = JSON.parse(row.columns) as { name: string; descending: boolean; collation: string }[]
+    if (row.partial || parts.some(({ name }) => name === null)) {
+      leftOut.push(`the index ${quote(row.name)}`)
+      return []
+    }
+    if (row.origin === 'c' && parts.some(({ collation }) => collation.toUpperCase() !== 'BINARY')) {
+      leftOut.push(`the collation in the index ${quote(row.name)}`)
+    }
+    return [{ name: row.origin === 'c' ? row.name : undefined, unique: row.unique === 1, columns: parts }]
+  })
 
-  const foreignKeys = database
-    .prepare<[string], Record<string, string>>(FOREIGN_KEYS)
-    .all(table.name)
-    .flatMap((row): Reference[] => {
+  const foreignKeys = selectObjects<Record<string, string>>(database, FOREIGN_KEYS, table.name).flatMap(
+    (row): Reference[] => {
       const own = list(JSON.parse(row.columns) as string[])
       const key = table.foreignKeys.find(
         (it) => list(it.columns) === own && foldName(it.table.name) === foldName(row.parent),
@@ -104,15 +100,15 @@ function copyTable(database: Database, raw: RawTable, table: CatalogueTable): Co
         .filter((it) => !it.endsWith('no action'))
       if (deferred && raw.foreignKeys.length === 1) actions.push('deferrable initially deferred')
       return key ? [{ ...key, table: key.table.name, actions: actions.join(' ') }] : []
-    })
+    },
+  )
 
-  const triggers = database
-    .prepare<[string], string>(
-      `select name from sqlite_schema
+  const triggers = selectColumn<string>(
+    database,
+    `select name from sqlite_schema
        where type = 'trigger' and tbl_name = ? collate nocase and name not glob 'kysely_store_*'`,
-    )
-    .pluck()
-    .all(table.name)
+    table.name,
+  )
   leftOut.push(...triggers.map((name) => `the trigger ${quote(name)}`))
   return { ...table, columns, indexes, foreignKeys, leftOut }
 }

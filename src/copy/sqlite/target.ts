@@ -1,6 +1,7 @@
 import { existsSync, rmSync } from 'node:fs'
-import type { Database } from 'better-sqlite3'
 import { sqliteFailure } from '../../engine/sqlite/errors.js'
+import type { SqliteHandle } from '../../engine/sqlite/handle.js'
+import { selectObjects } from '../../engine/sqlite/select.js'
 import { ConnectionError } from '../../errors.js'
 import { readRawTables } from '../../introspect/sqlite/rows.js'
 import { findSpelling } from '../../introspect/sqlite/spelling.js'
@@ -22,7 +23,7 @@ export class SqliteTarget extends SqliteSource implements CopyTarget {
   /** Statements that wait for the rows. */
   readonly #later: string[] = []
 
-  private constructor(database: Database, made: string | undefined) {
+  private constructor(database: SqliteHandle, made: string | undefined) {
     super(database)
     this.#unfinished = made
     process.on('exit', this.#abandon)
@@ -91,7 +92,7 @@ export class SqliteTarget extends SqliteSource implements CopyTarget {
   async suspend(tables: readonly CopyTable[]): Promise<void> {
     this.#tables = tables
     const sql = "select name, sql from sqlite_schema where type = 'trigger' order by rowid"
-    for (const trigger of this.database.prepare<[], { name: string; sql: string }>(sql).all()) {
+    for (const trigger of selectObjects<{ name: string; sql: string }>(this.database, sql)) {
       this.#run(`drop trigger ${quote(trigger.name)}`)
       this.#later.push(trigger.sql)
     }
@@ -108,7 +109,7 @@ export class SqliteTarget extends SqliteSource implements CopyTarget {
       let at = 0
       try {
         for (; at < writers.length; at++) values[at] = fields[at] === null ? null : writers[at](fields[at]!)
-        insert.run(...values)
+        insert.run(values)
       } catch (error) {
         const grounds = at < lanes.length ? tooBigFor(lanes[at].column) : groundsOf(error, table)
         throw refusal(table, knownOf(lanes, fields), grounds)
@@ -123,7 +124,7 @@ export class SqliteTarget extends SqliteSource implements CopyTarget {
       const key = keyOf(table)
       for (const reference of table.foreignKeys) {
         const sql = orphanQuery(quote(table.name), quote(reference.table), reference, key)
-        const row = this.guarded(() => this.database.prepare<[], unknown[]>(sql).raw().safeIntegers().get())
+        const row = this.guarded(() => this.database.prepare(sql, true).get([]))
         if (!row) continue
         throw refusal(
           table,
@@ -139,8 +140,8 @@ export class SqliteTarget extends SqliteSource implements CopyTarget {
     // Without `autoincrement` a table has no counter, and goes by its largest key.
     if (last <= 0n || !this.hasCounters || !/\bautoincrement\b/i.test(definition as string)) return
     this.guarded(() => {
-      this.database.prepare('delete from sqlite_sequence where name = ?').run(name)
-      this.database.prepare('insert into sqlite_sequence values (?, ?)').run(name, last)
+      this.database.prepare('delete from sqlite_sequence where name = ?').run([name])
+      this.database.prepare('insert into sqlite_sequence values (?, ?)').run([name, last])
     })
   }
 

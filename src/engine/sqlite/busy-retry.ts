@@ -1,12 +1,13 @@
-import type { SqliteDatabase } from './better-sqlite3.js'
 import { isBusy } from './errors.js'
+import type { SqliteHandle } from './handle.js'
+import { selectValue } from './select.js'
 
 /**
  * Tries again while another process holds the file, for up to `milliseconds` for each of its transactions. SQLite's
  * own waiting would block the event loop, and would give up behind a run of short transactions.
  */
 export async function retryWhileBusy<T>(
-  database: SqliteDatabase,
+  database: SqliteHandle,
   milliseconds: number,
   attempt: () => T,
 ): Promise<T> {
@@ -27,9 +28,9 @@ export async function retryWhileBusy<T>(
 }
 
 /** It changes when another connection commits. Without WAL, reading it may itself be refused. */
-function dataVersion(database: SqliteDatabase): unknown {
+function dataVersion(database: SqliteHandle): unknown {
   try {
-    return database.pragma('data_version', { simple: true })
+    return selectValue(database, 'pragma data_version')
   } catch {
     return undefined
   }

@@ -8,13 +8,14 @@ import type { BeginOptions, Connection, Statement, StatementLogger, StatementRes
 import { databaseError } from '../failure.js'
 import { Statistics } from '../statistics.js'
 import type { RawRow } from '../values/row-mapper.js'
-import type { RunResult, SqliteDatabase, SqliteStatement } from './better-sqlite3.js'
+import { sqliteAdapter } from './adapter.js'
 import { retryWhileBusy } from './busy-retry.js'
 import { typeOfDeclared } from './declared-type.js'
 import { isBusy, sqliteFailure } from './errors.js'
+import type { RunResult, SqliteHandle, SqliteStatement } from './handle.js'
 import { RevisionHold } from './revision.js'
 import { readDistributions, withOnePlan } from './statistics.js'
-import { SqliteWriter } from './writer.js'
+import { SqliteWriter, type WriterConnection } from './writer.js'
 
 export interface SqliteSettings {
   readonly model: Model
@@ -38,10 +39,10 @@ const sharingPlan = memo((statement: Statement): Statement => ({
   sql: withOnePlan(statement.sql),
 }))
 
-export class SqliteConnection implements Connection {
+export class SqliteConnection implements Connection, WriterConnection {
   readonly writer: SqliteWriter
   readonly revision: RevisionHold
-  readonly #database: SqliteDatabase
+  readonly #database: SqliteHandle
   readonly #mutex: Mutex
   readonly #settings: SqliteSettings
   readonly #statistics = new Statistics()
@@ -53,7 +54,7 @@ export class SqliteConnection implements Connection {
   /** The depth from which on the transaction only reads. */
   #readOnlyFrom = Infinity
 
-  constructor(database: SqliteDatabase, mutex: Mutex, compiler: Compiler, settings: SqliteSettings) {
+  constructor(database: SqliteHandle, mutex: Mutex, compiler: Compiler, settings: SqliteSettings) {
     this.#database = database
     this.#mutex = mutex
     this.#settings = settings
@@ -64,15 +65,12 @@ export class SqliteConnection implements Connection {
   #prepare({ sql, needsBigInt = false, single, table }: Statement, keep = true): SqliteStatement {
     let prepared = this.#prepared.get(sql)
     if (!prepared) {
-      const handle = this.#database.prepare(single ? withOnePlan(sql) : sql) as SqliteStatement
-      if (handle.reader) handle.raw(true)
-      handle.safeIntegers(needsBigInt)
+      const handle = this.#database.prepare(single ? withOnePlan(sql) : sql, needsBigInt)
       prepared = { handle, needsBigInt }
       if (keep) this.#prepared.set(sql, prepared)
     }
-    if (prepared.needsBigInt !== needsBigInt)
-      prepared.handle.safeIntegers((prepared.needsBigInt = needsBigInt))
-    if (this.#readOnlyFrom !== Infinity && !prepared.handle.readonly) {
+    if (prepared.needsBigInt !== needsBigInt) prepared.handle.setBigInts((prepared.needsBigInt = needsBigInt))
+    if (this.#readOnlyFrom !== Infinity && !prepared.handle.readOnly) {
       throw databaseError({ kind: 'readOnly' }, undefined, table)
     }
     return prepared.handle
@@ -119,12 +117,11 @@ export class SqliteConnection implements Connection {
   readonly #read: Action<RawRow[]> = (statement, parameters) => {
     const handle = this.#prepare(statement)
     if (!statement.single) return handle.all(parameters)
-    // The driver binds an argument faster than the item of an array.
-    const row = handle.get(...parameters)
+    const row = handle.get(parameters)
     return row === undefined ? [] : [row]
   }
 
-  readonly #run: Action<RunResult> = (statement, parameters) => this.#prepare(statement).run(...parameters)
+  readonly #run: Action<RunResult> = (statement, parameters) => this.#prepare(statement).run(parameters)
 
   rows(
     statement: Statement,
@@ -145,7 +142,6 @@ export class SqliteConnection implements Connection {
     return this.#statistics.suitsOnePlan(statement, compared) ? sharingPlan(statement) : statement
   }
 
-  /** For a writer, which holds the lock and so never waits. */
   rowsNow(statement: Statement, parameters: readonly unknown[]): RawRow[] {
     return this.#perform(this.#read, statement, parameters, false) as RawRow[]
   }
@@ -171,9 +167,9 @@ export class SqliteConnection implements Connection {
       const reusable = REUSABLE.test(statement.sql)
       const handle = this.#prepare(statement, reusable)
       const run = (): StatementResult => this.#outcomeOf(handle, statement, parameters)
-      return reusable && !handle.readonly ? this.revision.around(run) : run()
+      return reusable && !handle.readOnly ? this.revision.around(run) : run()
     } catch (error) {
-      const isScript = error instanceof RangeError && error.message.includes('more than one statement')
+      const isScript = sqliteAdapter.isMultiStatementError(error)
       if (!isScript || parameters.length > 0 || this.#readOnlyFrom !== Infinity) throw error
       return this.#script(statement.sql)
     } finally {
@@ -198,7 +194,7 @@ export class SqliteConnection implements Connection {
   }
 
   #outcomeOf(handle: SqliteStatement, { sql }: Statement, parameters: readonly unknown[]): StatementResult {
-    const result = handle.reader ? undefined : handle.run(parameters)
+    const result = handle.returnsRows ? undefined : handle.runChecked(parameters)
     const rows = result ? NONE : handle.all(parameters)
     const columns = rows.length > 0 ? handle.columns() : NONE
     const describe = (position: number): Column => {
@@ -209,7 +205,7 @@ export class SqliteConnection implements Connection {
         computedColumn(name, (type !== null && typeOfDeclared(type)) || { kind: 'unknown' })
       )
     }
-    const writes = !handle.readonly && REUSABLE.test(sql)
+    const writes = !handle.readOnly && REUSABLE.test(sql)
     return {
       rows,
       names: columns.map(({ name }) => name),

@@ -4,24 +4,26 @@ import { memo } from '../../util/memo.js'
 import { Mutex, type WaitLimit } from '../../util/mutex.js'
 import type { Compiler } from '../compiler/compiler.js'
 import type { Connection, Driver } from '../driver.js'
-import { databaseError, loadDriver } from '../failure.js'
-import type { SqliteDatabase } from './better-sqlite3.js'
+import { databaseError } from '../failure.js'
+import { sqliteAdapter } from './adapter.js'
 import { retryWhileBusy } from './busy-retry.js'
 import { SqliteConnection, type SqliteSettings } from './connection.js'
 import { isBusy, sqliteFailure } from './errors.js'
 import { addFunctions } from './functions.js'
+import type { SqliteHandle } from './handle.js'
+import { selectValue } from './select.js'
 
 export interface SqliteOptions extends SqliteSettings {
   /** A path to open, or a database that stays its owner's. */
-  readonly source: string | SqliteDatabase
+  readonly source: string | SqliteHandle
   readonly mustExist?: boolean
   readonly readOnly?: boolean
   /** Fills a database that the driver has opened, before any call uses it. */
-  readonly onOpen?: (database: SqliteDatabase) => void
+  readonly onOpen?: (database: SqliteHandle) => void
 }
 
 /** Stores that were handed the same database take turns on it, and the last to close restores it. */
-const sharing = memo<SqliteDatabase, { mutex: Mutex; users: number; hadForeignKeys?: boolean }>(() => ({
+const sharing = memo<SqliteHandle, { mutex: Mutex; users: number; hadForeignKeys?: boolean }>(() => ({
   mutex: new Mutex(),
   users: 0,
 }))
@@ -32,7 +34,7 @@ export class SqliteDriver implements Driver {
   readonly #compiler: Compiler
   readonly #mutex: Mutex
   readonly #waitLimit: WaitLimit
-  #database?: SqliteDatabase
+  #database?: SqliteHandle
   #connection?: SqliteConnection
   #connecting?: Promise<void>
 
@@ -71,12 +73,12 @@ export class SqliteDriver implements Driver {
     )
   }
 
-  async #open(): Promise<SqliteDatabase> {
-    const { source, busyTimeout, mustExist = false, readOnly = false } = this.#options
+  async #open(): Promise<SqliteHandle> {
+    const { source, busyTimeout, mustExist, readOnly } = this.#options
     if (typeof source !== 'string') {
       const shared = sharing(source)
       if (shared.users === 0) {
-        shared.hadForeignKeys = Number(source.pragma('foreign_keys', { simple: true })) === 1
+        shared.hadForeignKeys = selectValue(source, 'pragma foreign_keys') === 1
         if (!shared.hadForeignKeys && source.inTransaction) {
           throw new InvalidArgumentError(
             'The `database` has foreign keys off and a transaction open, in which they cannot be turned on. ' +
@@ -88,13 +90,13 @@ export class SqliteDriver implements Driver {
       shared.users++
       return source
     }
-    const Database = await loadDriver('better-sqlite3', () => import('better-sqlite3'))
-    const database = new Database(source, { timeout: 0, fileMustExist: mustExist, readonly: readOnly })
+    const open = await sqliteAdapter.load()
+    const database = open(source, { mustExist, readOnly, blockingTimeout: 0 })
     try {
       await retryWhileBusy(database, busyTimeout, () => {
         // The journal mode of an existing file is its owner's choice.
-        const isNew = database.pragma('page_count', { simple: true }) === 0
-        if (isNew && !readOnly) database.pragma('journal_mode = wal')
+        const isNew = selectValue(database, 'pragma page_count') === 0
+        if (isNew && !readOnly) database.exec('pragma journal_mode = wal')
         prepare(database)
       })
       this.#options.onOpen?.(database)
@@ -117,12 +119,12 @@ export class SqliteDriver implements Driver {
     if (!database) return
     if (typeof this.#options.source === 'string') return void database.close()
     const shared = sharing(database)
-    if (--shared.users === 0 && !shared.hadForeignKeys && database.open)
+    if (--shared.users === 0 && !shared.hadForeignKeys && database.isOpen)
       database.exec('pragma foreign_keys = off')
   }
 }
 
-function prepare(database: SqliteDatabase): void {
+function prepare(database: SqliteHandle): void {
   database.exec('pragma foreign_keys = on')
   addFunctions(database)
 }

@@ -1,8 +1,9 @@
 import { StoreError } from '../../errors.js'
 import type { Table } from '../../schema/model.js'
 import { databaseError, type Diagnosis } from '../failure.js'
+import { sqliteAdapter } from './adapter.js'
 
-const codeOf = (error: unknown): string => String((error as { code?: unknown } | undefined)?.code)
+const codeOf = (error: unknown): string => sqliteAdapter.resultCode(error) ?? ''
 
 /** Waiting can help. It cannot when the transaction's snapshot is already behind. */
 export const isBusy = (error: unknown): boolean => /^SQLITE_BUSY(?!_SNAPSHOT)/.test(codeOf(error))
@@ -34,12 +35,7 @@ function diagnose(error: unknown, table?: Table): Diagnosis {
   }
   if (/^SQLITE_(BUSY|LOCKED)/.test(code)) return { kind: 'serialization', detail: message }
   if (code.startsWith('SQLITE_READONLY')) return { kind: 'readOnly' }
-  if (
-    /^SQLITE_(CANTOPEN|NOTADB)/.test(code) ||
-    /connection is not open|^Cannot open database/.test(message)
-  ) {
-    return { kind: 'connection', detail: message }
-  }
+  if (/^SQLITE_(CANTOPEN|NOTADB)/.test(code)) return { kind: 'connection', detail: message }
   if (/^no such (table|column)|has no column named/.test(message)) return { kind: 'schema', detail: message }
   // A trigger's own message may hold values.
   return { kind: 'other', detail: code === 'SQLITE_CONSTRAINT_TRIGGER' ? 'raised by a trigger' : message }

@@ -4,7 +4,7 @@ import { translatePattern, type PatternWords } from '../compiler/pattern.js'
 import { comparisonEncoder } from '../values/canonical.js'
 import { decoders } from '../values/decode.js'
 import { sortKeys } from '../values/literal.js'
-import type { SqliteDatabase } from './better-sqlite3.js'
+import type { SqliteHandle } from './handle.js'
 import { spellTimestamp } from './spelling.js'
 
 const GLOB: PatternWords = { any: '*', one: '?', literal: (it) => ('*?['.includes(it) ? `[${it}]` : it) }
@@ -58,11 +58,11 @@ function respelled(stored: unknown, type: unknown, spelling: unknown, storing: u
 }
 
 /** Functions belong to the connection. Nothing in the file refers to them, so other programs can still use it. */
-export function addFunctions(database: SqliteDatabase): void {
-  const options = { deterministic: true, safeIntegers: true }
-  database.function('kysely_store_value', options, canonical)
-  database.function('kysely_store_respell', options, respelled)
-  database.function('kysely_store_glob', options, (pattern, ignoreCase) =>
+export function addFunctions(database: SqliteHandle): void {
+  const options = { deterministic: true }
+  database.defineFunction('kysely_store_value', options, canonical)
+  database.defineFunction('kysely_store_respell', options, respelled)
+  database.defineFunction('kysely_store_glob', options, (pattern, ignoreCase) =>
     pattern === null ? null : toGlob(String(pattern), ignoreCase === 1n),
   )
 }

@@ -1,7 +1,7 @@
 import { columnsOf, quote, type Column, type Model, type Table } from '../../schema/model.js'
 import type { Kind } from '../../schema/schema.js'
 import type { Canonical } from '../../schema/values.js'
-import type { SqliteDatabase } from './better-sqlite3.js'
+import type { SqliteHandle } from './handle.js'
 import { sqliteSyntax } from './syntax.js'
 
 /** What gives a column its value in a new row that leaves it out. Nothing leaves it NULL. */
@@ -25,13 +25,13 @@ const TYPES: Record<Kind, string> = {
 }
 
 /** Makes a model's tables with their keys, and its views with no rows. Auto-numbered columns count down from -1. */
-export function createTables(database: SqliteDatabase, model: Model, fill: Fill): void {
+export function createTables(database: SqliteHandle, model: Model, fill: Fill): void {
   // A large sort would otherwise spill to a file.
   database.exec('pragma temp_store = memory')
   let functions = 0
   const define = (implementation: (value: unknown) => unknown): string => {
     const name = `kysely_store_memory_${functions++}`
-    database.function(name, { varargs: true, safeIntegers: true }, implementation)
+    database.defineFunction(name, { varargs: true }, implementation)
     return name
   }
 

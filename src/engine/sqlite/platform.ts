@@ -5,7 +5,7 @@ import { SqliteDriver, type SqliteOptions } from './driver.js'
 import { sqliteSyntax } from './syntax.js'
 
 /** Kysely's own adapter denies that DDL is transactional, and from 0.29 adds a lock that would block a joining call. */
-class Adapter extends DialectAdapterBase {
+class SqliteDialectAdapter extends DialectAdapterBase {
   override get supportsTransactionalDdl(): boolean {
     return true
   }
@@ -26,7 +26,7 @@ export function sqlitePlatform(options: SqliteOptions): Platform {
     syntax: sqliteSyntax,
     compiler,
     driver: new SqliteDriver(options, compiler),
-    createAdapter: () => new Adapter(),
+    createAdapter: () => new SqliteDialectAdapter(),
     createIntrospector: (db) => new SqliteIntrospector(db),
   }
 }

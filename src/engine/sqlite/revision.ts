@@ -1,6 +1,6 @@
 import { REVISIONS } from '../../schema/history-format.js'
-import type { SqliteDatabase, SqliteStatement } from './better-sqlite3.js'
 import { sqliteFailure } from './errors.js'
+import type { SqliteHandle, SqliteStatement } from './handle.js'
 
 /**
  * One row that tells a trigger which revision it is in, in plain SQL, so that any program can write. The store has
@@ -14,13 +14,13 @@ export const NOW = "replace(strftime('%Y-%m-%d %H:%M:%f'), '.000', '')"
 
 /** Makes one transaction of the store one revision of history, and gives it its actor. */
 export class RevisionHold {
-  readonly #database: SqliteDatabase
+  readonly #database: SqliteHandle
   readonly #statements = new Map<string, SqliteStatement>()
   /** The actor at each depth of the open transaction. */
   readonly #actors: (string | undefined)[] = []
   #held = false
 
-  constructor(database: SqliteDatabase) {
+  constructor(database: SqliteHandle) {
     this.#database = database
   }
 
@@ -93,7 +93,7 @@ export class RevisionHold {
 
   #statement(sql: string): SqliteStatement {
     let statement = this.#statements.get(sql)
-    if (!statement) this.#statements.set(sql, (statement = this.#database.prepare(sql) as SqliteStatement))
+    if (!statement) this.#statements.set(sql, (statement = this.#database.prepare(sql)))
     return statement
   }
 }

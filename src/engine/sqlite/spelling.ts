@@ -1,7 +1,7 @@
 import type { Spelling } from '../../schema/schema.js'
 import { microsOf, parseTimestamp } from '../values/timestamp.js'
 
-/** better-sqlite3 binds every number as a float, so whole ones go as bigints. */
+/** A JavaScript number is bound as a float, so whole numbers are passed as bigints. */
 export const exact = (value: number): number | bigint => (Number.isSafeInteger(value) ? BigInt(value) : value)
 
 /**

@@ -1,6 +1,7 @@
 import type { Table } from '../../schema/model.js'
 import { USUAL, type Distribution, type Distributions } from '../statistics.js'
-import type { SqliteDatabase, SqliteStatement } from './better-sqlite3.js'
+import type { RawRow } from '../values/row-mapper.js'
+import type { SqliteHandle } from './handle.js'
 
 /** SQLite keeps this many samples of an index. With no more values than that, it knows of each whether it is there. */
 const SAMPLES = 24
@@ -11,12 +12,10 @@ const QUERY = `
     (select group_concat(neq) from sqlite_stat4 where idx = list.name)
   from pragma_index_list(?) list, pragma_index_info(list.name) part`
 
-export function readDistributions(database: SqliteDatabase, table: Table): Distributions {
-  let rows: unknown[][]
+export function readDistributions(database: SqliteHandle, table: Table): Distributions {
+  let rows: RawRow[]
   try {
-    const statement = database.prepare(QUERY) as SqliteStatement
-    statement.raw(true)
-    rows = statement.all([table.name])
+    rows = database.prepare(QUERY).all([table.name])
   } catch {
     // Without `analyze` there are no such tables, and SQLite keeps one plan by itself.
     return undefined

@@ -1,9 +1,9 @@
 import { entriesOf, sqlOf } from '../../schema/history-format.js'
 import type { Column, Table } from '../../schema/model.js'
 import { Lru } from '../../util/lru.js'
-import type { SqliteDatabase, SqliteStatement } from './better-sqlite3.js'
 import { sqliteFailure } from './errors.js'
 import { canonicalSql } from './functions.js'
+import type { SqliteHandle, SqliteStatement } from './handle.js'
 import { STATE } from './revision.js'
 
 /** What a writer must know of a table beyond the generated file, which is the same for both engines. */
@@ -23,18 +23,18 @@ export interface TableFacts<Plan> {
 
 /** Reads each table's facts once, and again after any program has changed the schema. */
 export class TableFactsCache<Plan> {
-  readonly #database: SqliteDatabase
+  readonly #database: SqliteHandle
   readonly #known = new Map<Table, TableFacts<Plan>>()
   #readVersion?: SqliteStatement
   #version?: unknown
 
-  constructor(database: SqliteDatabase) {
+  constructor(database: SqliteHandle) {
     this.#database = database
   }
 
   of(table: Table): TableFacts<Plan> {
     try {
-      const version = (this.#readVersion ??= this.#prepare('pragma schema_version')).get([])?.[0]
+      const version = (this.#readVersion ??= this.#database.prepare('pragma schema_version')).get([])?.[0]
       if (version !== this.#version) this.#known.clear()
       this.#version = version
       let facts = this.#known.get(table)
@@ -45,16 +45,9 @@ export class TableFactsCache<Plan> {
     }
   }
 
-  #prepare(sql: string): SqliteStatement {
-    const statement = this.#database.prepare(sql) as SqliteStatement
-    statement.raw(true)
-    statement.safeIntegers(false)
-    return statement
-  }
-
   #read(table: Table): TableFacts<Plan> {
     const { name, key } = table
-    const ask = (sql: string): string[][] => this.#prepare(sql).all([name]) as string[][]
+    const ask = (sql: string): string[][] => this.#database.prepare(sql).all([name]) as string[][]
     const columns = ask('select name, type from pragma_table_xinfo(?)')
     const [create] = ask(
       "select sql from sqlite_schema where type = 'table' and name = ? collate nocase",
@@ -62,7 +55,7 @@ export class TableFactsCache<Plan> {
     const withoutRowId = ask('select 1 from pragma_table_list(?) where wr').length > 0
     const taken = columns.map(([column]) => column.toLowerCase())
     const has = (other: string): boolean =>
-      this.#prepare('select 1 from pragma_table_info(?)').get([other]) !== undefined
+      this.#database.prepare('select 1 from pragma_table_info(?)').get([other]) !== undefined
     const reaches =
       "with given(name) as (select ?) select 1 from given, sqlite_schema s where type = 'trigger' and tbl_name = given.name collate nocase " +
       "union all select 1 from given, sqlite_schema s, pragma_foreign_key_list(s.name) f where s.type = 'table' and s.rootpage > 0 " +
@@ -73,7 +66,7 @@ export class TableFactsCache<Plan> {
     return {
       mayBeRecorded: has(STATE) && ask(reaches).length > 0,
       unusedKey: past
-        ? this.#prepare(`select cast(${past} + 1 as text) where ${past} > ${highest(table.sql)}`)
+        ? this.#database.prepare(`select cast(${past} + 1 as text) where ${past} > ${highest(table.sql)}`)
         : undefined,
       rowId: withoutRowId ? undefined : ['rowid', '_rowid_', 'oid'].find((it) => !taken.includes(it)),
       onConflict: /\bon\s+conflict\b/i.test(create ?? '') ? ' or abort' : '',

@@ -19,10 +19,17 @@ import {
   storedValue,
   versionBump,
 } from '../write-sql.js'
-import type { SqliteDatabase } from './better-sqlite3.js'
-import type { SqliteConnection } from './connection.js'
+import type { RunResult, SqliteHandle } from './handle.js'
+import type { RevisionHold } from './revision.js'
 import { fromJson, sqliteSyntax as syntax, toJson } from './syntax.js'
 import { keepIfEqual, TableFactsCache, type TableFacts } from './table-facts.js'
+
+/** What a writer needs from its connection. It already holds the write lock, so its statements never wait. */
+export interface WriterConnection {
+  readonly revision: RevisionHold
+  rowsNow(statement: Statement, parameters: readonly unknown[]): RawRow[]
+  runNow(statement: Statement, parameters: readonly unknown[]): RunResult
+}
 
 /** A statement for one row, and the column behind each of its first parameters. */
 interface Plan extends Statement {
@@ -36,11 +43,11 @@ type Facts = TableFacts<Plan>
  * are then read again, since `returning` does not show what triggers changed.
  */
 export class SqliteWriter implements Writer {
-  readonly #connection: SqliteConnection
+  readonly #connection: WriterConnection
   readonly #compiler: Compiler
   readonly #facts: TableFactsCache<Plan>
 
-  constructor(connection: SqliteConnection, database: SqliteDatabase, compiler: Compiler) {
+  constructor(connection: WriterConnection, database: SqliteHandle, compiler: Compiler) {
     this.#connection = connection
     this.#compiler = compiler
     this.#facts = new TableFactsCache(database)

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
-import type { Database } from 'better-sqlite3'
-import { loadDriver } from '../../engine/failure.js'
+import { sqliteAdapter } from '../../engine/sqlite/adapter.js'
+import type { SqliteHandle } from '../../engine/sqlite/handle.js'
 import { ConnectionError } from '../../errors.js'
 import { quote } from '../../schema/model.js'
 import type { Spelling } from '../../schema/schema.js'
@@ -22,15 +22,16 @@ export async function readSqliteCatalogue(path: string, options: CatalogueOption
   if (!existsSync(path)) {
     throw new ConnectionError(`The database file ${path} does not exist. Correct the url, or migrate first.`)
   }
-  const Driver = await loadDriver('better-sqlite3', () => import('better-sqlite3'))
-  let database: Database | undefined
+  const open = await sqliteAdapter.load()
+  let database: SqliteHandle | undefined
   try {
-    // Not `readonly`: such a connection cannot remove the -wal and -shm files that it makes.
-    const opened = (database = new Driver(path, { fileMustExist: true }))
-    opened.pragma('query_only = on')
-    return opened.transaction(() => new Reader(opened, options).read())()
+    // Not `readOnly`: such a connection cannot remove the -wal and -shm files that it makes.
+    database = open(path, { mustExist: true })
+    // The transaction gives all queries one snapshot, and ends when the database is closed.
+    database.exec('pragma query_only = on; begin')
+    return new Reader(database, options).read()
   } catch (cause) {
-    if (database && !(cause instanceof Driver.SqliteError)) throw cause
+    if (database && sqliteAdapter.resultCode(cause) === undefined) throw cause
     const reason = (cause as Error).message.split('\n')[0]
     throw new ConnectionError(`Cannot read the database ${path} (${reason}). Check the url and the file.`, {
       cause,
@@ -41,13 +42,13 @@ export async function readSqliteCatalogue(path: string, options: CatalogueOption
 }
 
 class Reader {
-  readonly #database: Database
+  readonly #database: SqliteHandle
   readonly #options: CatalogueOptions
   readonly #raw: ReadonlyMap<string, RawTable>
   readonly #ordinary = new Map<string, CatalogueTable>()
   readonly #spellings = new Map<string, Spelling | undefined>()
 
-  constructor(database: Database, options: CatalogueOptions) {
+  constructor(database: SqliteHandle, options: CatalogueOptions) {
     this.#database = database
     this.#options = options
     this.#raw = readRawTables(database)

@@ -1,4 +1,5 @@
-import type { Database } from 'better-sqlite3'
+import type { SqliteHandle } from '../../engine/sqlite/handle.js'
+import { selectObjects } from '../../engine/sqlite/select.js'
 import { foldName } from './text.js'
 
 export interface TableRow {
@@ -62,10 +63,10 @@ const FOREIGN_KEYS = `
   group by t.name, f.id`
 
 /** Every table by its folded name, in four queries however many there are. */
-export function readRawTables(database: Database): Map<string, RawTable> {
+export function readRawTables(database: SqliteHandle): Map<string, RawTable> {
   const byOwner = <Row>(query: string): Map<string, Row[]> => {
     const groups = new Map<string, Row[]>()
-    for (const row of database.prepare<[], Row & { owner: string }>(query).iterate()) {
+    for (const row of selectObjects<Row & { owner: string }>(database, query)) {
       if (!groups.get(row.owner)?.push(row)) groups.set(row.owner, [row])
     }
     return groups
@@ -73,7 +74,7 @@ export function readRawTables(database: Database): Map<string, RawTable> {
   const columns = byOwner<ColumnRow>(COLUMNS)
   const indexes = byOwner<IndexRow>(UNIQUE_INDEXES)
   const foreignKeys = byOwner<ForeignKeyRow>(FOREIGN_KEYS)
-  const tables = database.prepare<[], TableRow>(TABLES).all()
+  const tables = selectObjects<TableRow>(database, TABLES)
   return new Map(
     tables.map((table) => [
       foldName(table.name),

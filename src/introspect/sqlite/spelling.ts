@@ -1,4 +1,5 @@
-import type { Database } from 'better-sqlite3'
+import type { SqliteHandle } from '../../engine/sqlite/handle.js'
+import { selectColumn } from '../../engine/sqlite/select.js'
 import { quote } from '../../schema/model.js'
 import type { Spelling } from '../../schema/schema.js'
 
@@ -27,17 +28,15 @@ const classify = (value: string): string => `
 
 /** Reads a whole column to see how its timestamps are spelled. `undefined` is the store's own spelling. */
 export function findSpelling(
-  database: Database,
+  database: SqliteHandle,
   table: string,
   column: string,
   defaultValue: string | null,
 ): Spelling | undefined {
   const sorts = (source: string): string[] =>
-    database
-      .prepare<[], string | null>(`select distinct ${classify('v')} from (${source})`)
-      .pluck()
-      .all()
-      .filter((sort) => sort !== null)
+    selectColumn<string | null>(database, `select distinct ${classify('v')} from (${source})`).filter(
+      (sort) => sort !== null,
+    )
 
   const found = sorts(`select ${quote(column)} as v from ${quote(table)}`)
   if (found.length > 0 || defaultValue === null) return spellingOf(found)
