@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto'
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
+import { copyFileSync, mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import Database from 'better-sqlite3'
@@ -14,6 +14,8 @@ export interface TestEngine {
   readonly name: 'sqlite' | 'postgres'
   /** The url of a fresh, empty database, which is removed when the run ends. */
   createDatabase(): Promise<string>
+  /** The url of a fresh copy of a database, which nothing else may be using. */
+  copyDatabase(url: string): Promise<string>
   /** Runs SQL text, of any number of statements, through the bare driver, as another program would. */
   run(url: string, text: string): Promise<void>
 }
@@ -24,14 +26,20 @@ export type Ddl = ((db: Kysely<any>) => Promise<unknown>) | string | { sqlite: s
 let root: string | undefined
 let server: Promise<PostgresServer> | undefined
 let pooler: Promise<Pooler> | undefined
+let admin: Promise<pg.Client> | undefined
+/** The databases to drop from the server in TEST_DATABASE_URL. */
 const borrowed: string[] = []
+const givenServer = process.env.TEST_DATABASE_URL
 
 /** With TEST_PGBOUNCER=1, PostgreSQL is reached through PgBouncer in transaction mode, and SQLite is left out. */
 export const pooled = Boolean(process.env.TEST_PGBOUNCER)
 
 /** A fresh, empty folder, which is removed when the run ends. */
 export function createFolder(): string {
-  root ??= mkdtempSync(join(tmpdir(), 'kysely-store-'))
+  if (!root) {
+    const created = (root = mkdtempSync(join(tmpdir(), 'kysely-store-')))
+    process.once('exit', () => rmSync(created, { recursive: true, force: true }))
+  }
   return mkdtempSync(join(root, 'test-'))
 }
 
@@ -42,6 +50,11 @@ export const sqlite: TestEngine = {
     const database = new Database(path)
     database.pragma('journal_mode = wal')
     database.close()
+    return path
+  },
+  async copyDatabase(url) {
+    const path = join(createFolder(), 'test.db')
+    copyFileSync(url, path)
     return path
   },
   async run(url, text) {
@@ -57,25 +70,42 @@ export const sqlite: TestEngine = {
 
 export const postgres: TestEngine = {
   name: 'postgres',
-  async createDatabase() {
-    const given = process.env.TEST_DATABASE_URL
-    const url = new URL(given || (await (server ??= startPostgres())).url)
-    const name = `kysely_store_test_${randomBytes(6).toString('hex')}`
-    await postgres.run(url.href, `create database ${name}`)
-    if (given) borrowed.push(name)
-    if (pooled) url.host = (await (pooler ??= startPgBouncer(url.href))).host
-    url.pathname = name
-    return url.href
-  },
+  createDatabase: () => createFromTemplate('template1'),
+  copyDatabase: (url) => createFromTemplate(new URL(url).pathname.slice(1)),
   async run(url, text) {
-    const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: 10_000 })
-    await client.connect()
+    const client = await connect(url)
     try {
       await client.query(text)
     } finally {
       await client.end()
     }
   },
+}
+
+async function connect(url: string): Promise<pg.Client> {
+  const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: 10_000 })
+  await client.connect()
+  return client
+}
+
+async function createFromTemplate(template: string): Promise<string> {
+  const url = new URL(givenServer || (await (server ??= startPostgres())).url)
+  const name = `kysely_store_test_${randomBytes(6).toString('hex')}`
+  const client = await (admin ??= connect(url.href))
+  if (pooled && template !== 'template1') {
+    // PgBouncer keeps its connections open, and a template must have none.
+    await client.query('select pg_terminate_backend(pid) from pg_stat_activity where datname = $1', [
+      template,
+    ])
+  }
+  // Copying files takes half the time, but forces checkpoints, which are cheap only with fsync off.
+  await client.query(
+    `create database ${name} template ${template} ${givenServer ? '' : 'strategy file_copy'}`,
+  )
+  if (givenServer) borrowed.push(name)
+  if (pooled) url.host = (await (pooler ??= startPgBouncer(url.href))).host
+  url.pathname = name
+  return url.href
 }
 
 export const engines: readonly TestEngine[] = pooled ? [postgres] : [sqlite, postgres]
@@ -135,7 +165,19 @@ function copiesToInserts(dump: string): string {
   })
 }
 
-export async function cleanUp(): Promise<void> {
+/** Drops the databases that were made on the server in TEST_DATABASE_URL, and disconnects. */
+export async function releaseDatabases(): Promise<void> {
+  // A failure to connect has already failed its tests.
+  const client = await admin?.catch(() => undefined)
+  admin = undefined
+  try {
+    for (const name of borrowed.splice(0)) await client!.query(`drop database ${name} with (force)`)
+  } finally {
+    await client?.end()
+  }
+}
+
+export async function stopServers(): Promise<void> {
   // A server that failed to start has already failed its tests.
   for (const starting of [pooler, server]) {
     await starting?.then(
@@ -143,9 +185,5 @@ export async function cleanUp(): Promise<void> {
       () => {},
     )
   }
-  if (root) rmSync(root, { recursive: true, force: true })
-  for (const name of borrowed.splice(0)) {
-    await postgres.run(process.env.TEST_DATABASE_URL!, `drop database ${name} with (force)`)
-  }
-  root = server = pooler = undefined
+  server = pooler = undefined
 }

@@ -25,6 +25,8 @@ const SETTINGS = {
   max_connections: '200',
   fsync: 'off',
   full_page_writes: 'off',
+  // Each test leaves a database behind, which autovacuum would keep visiting.
+  autovacuum: 'off',
   // Far from UTC and not a whole hour, so that a test fails if it leans on the server's zone.
   timezone: 'Asia/Kathmandu',
 }

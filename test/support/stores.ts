@@ -47,8 +47,13 @@ export function withStore(engine: TestEngine, ddl: Ddl, { config = {}, options =
       return opened.at(-1)
     },
   } as Fixture
+  // Copying a database is much faster than creating its tables and reading its catalogue again.
+  let template: Awaited<ReturnType<typeof setUp>>
+  before(async () => void (template = await setUp(engine, ddl, config)))
   beforeEach(async () => {
-    Object.assign(fixture, await setUp(engine, ddl, config), { statements: [] })
+    fixture.url = await engine.copyDatabase(template.url)
+    fixture.schema = structuredClone(template.schema)
+    fixture.statements = []
     fixture.store = fixture.open()
   })
   afterEach(() => Promise.all(opened.splice(0).map((store) => store.close())))
