@@ -1,7 +1,7 @@
 import { readPeriods } from '../engine/history-periods.js'
 import { STATE } from '../engine/sqlite/revision.js'
 import { SchemaMismatchError } from '../errors.js'
-import { createEntries, enable, setUp, staleHistories } from '../history/enable.js'
+import { createEntriesTable, createSharedTables, enable, staleHistories } from '../history/enable.js'
 import type { RecordedColumn } from '../history/recorder.js'
 import {
   entriesOf,
@@ -70,16 +70,16 @@ export class HistoryCarrier {
   async prepare(tables: readonly CopyTable[], create: boolean): Promise<CopyTable[]> {
     if (this.#carried.length === 0) return []
     const { keeper } = this.#target
-    const { ask, recorder } = keeper
-    await setUp(keeper)
+    const { runSql, recorder } = keeper
+    await createSharedTables(keeper)
     for (const period of this.#own) {
       if (period.schema !== undefined)
         refuse(period, 'the target has one of its own there. Drop it, and enable it afterwards')
-      await recorder.detach(ask, period)
+      await recorder.dropTriggers(runSql, period)
       if (!this.#periodOf(entriesOf(period).name))
-        await ask(`drop table if exists ${sqlOf(entriesOf(period))}`)
+        await runSql(`drop table if exists ${sqlOf(entriesOf(period))}`)
     }
-    for (const table of [PERIODS, REVISIONS]) await ask(`delete from ${table}`)
+    for (const table of [PERIODS, REVISIONS]) await runSql(`delete from ${table}`)
     for (const period of this.#carried) {
       const entries = tables.find(({ name }) => name === entriesOf(period).name)
       await this.#prepareEntries(
@@ -93,8 +93,8 @@ export class HistoryCarrier {
 
   async #prepareEntries(period: Period, entries: CopyTable, create: boolean): Promise<void> {
     const { keeper, typed } = this.#target
-    const { ask, recorder } = keeper
-    const live = await recorder.describe(ask, period)
+    const { runSql, recorder } = keeper
+    const live = await recorder.describe(runSql, period)
     const sorted = (names: readonly string[]): string => names.toSorted().join('\0')
     const fits =
       live?.name === period.name &&
@@ -114,17 +114,17 @@ export class HistoryCarrier {
     const columns = entries.columns
       .filter(({ name }) => name !== REVISION && name !== OPERATION)
       .map(recorded)
-    const existing = await recorder.describe(ask, entriesOf(period))
+    const existing = await recorder.describe(runSql, entriesOf(period))
     if (!existing) {
       if (!create)
         refuse(period, 'the target keeps none. Call enableHistory there first, or give `create` (--create)')
-      return createEntries(keeper, { name: period.name, key: period.key, columns })
+      return createEntriesTable(keeper, { name: period.name, key: period.key, columns })
     }
     // Columns that the table has lost.
     for (const { name, type } of columns.filter(
       ({ name }) => !existing.columns.some((it) => it.name === name),
     )) {
-      await ask(`alter table ${sqlOf(entriesOf(period))} add column ${quote(name)} ${type}`)
+      await runSql(`alter table ${sqlOf(entriesOf(period))} add column ${quote(name)} ${type}`)
     }
   }
 
@@ -149,10 +149,11 @@ export class HistoryCarrier {
   /** Turns recording on, once the rows are there and the sequences have moved. */
   async finish(note: Note): Promise<void> {
     const { keeper } = this.#target
-    const { ask, recorder } = keeper
-    if (this.#carried.length > 0) await ask(`delete from ${PERIODS} where table_schema <> ''`)
+    const { runSql, recorder } = keeper
+    if (this.#carried.length > 0) await runSql(`delete from ${PERIODS} where table_schema <> ''`)
     for (const period of this.#carried) {
-      if (period.until === null) await recorder.attach(ask, (await recorder.describe(ask, period))!)
+      if (period.until === null)
+        await recorder.createTriggers(runSql, (await recorder.describe(runSql, period))!)
     }
     for (const period of this.#own) {
       if (period.until !== null || period.schema !== undefined || this.#periodOf(entriesOf(period).name))

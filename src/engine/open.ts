@@ -4,7 +4,8 @@ import { Model } from '../schema/model.js'
 import type { Schema } from '../schema/schema.js'
 import type { StatementLogger } from './driver.js'
 import { Engine, type Platform } from './engine.js'
-import type { PostgresPool } from './postgres/pg.js'
+import type { PostgresPool } from './postgres/client.js'
+import { isPool } from './postgres/pg.js'
 import { postgresPlatform } from './postgres/platform.js'
 import { sqliteAdapter } from './sqlite/adapter.js'
 import type { SqliteDatabase } from './sqlite/better-sqlite3.js'
@@ -72,9 +73,7 @@ function platformFor(model: Model, options: EngineOptions): Platform {
     throw new InvalidArgumentError('`database` takes an open better-sqlite3 database. For a path, use `url`.')
   }
   if (pool !== undefined) {
-    // A pg Client has `connect` too.
-    const isPool = typeof pool?.connect === 'function' && !('escapeLiteral' in pool)
-    if (isPool) return postgresPlatform({ ...postgres, source: pool })
+    if (isPool(pool)) return postgresPlatform({ ...postgres, source: pool })
     throw new InvalidArgumentError('`pool` takes a pg Pool. For a connection string, use `url`.')
   }
   const location = parseUrl(url)

@@ -1,17 +1,17 @@
 import type { TableName } from '../schema/history-format.js'
 
 /** Runs one statement, and gives each row's values in order. */
-export type Ask = (sql: string) => Promise<unknown[][]>
+export type RunSql = (sql: string) => Promise<unknown[][]>
 
 export interface RecordedColumn {
   readonly name: string
-  /** The type that holds its values exactly, with its collation, and without limits or constraints. */
+  /** A type that holds its values exactly, with its collation but without size limits or constraints. */
   readonly type: string
-  /** The collation of a key column whose entries are kept apart by their exact spelling. */
+  /** Set for a key column with a collation. `type` then leaves it out, so that entries compare keys byte for byte. */
   readonly collation?: string
 }
 
-export interface Described extends TableName {
+export interface RecordedTable extends TableName {
   /** In the table's order. */
   readonly columns: readonly RecordedColumn[]
   /** The primary key, else a unique key of NOT NULL columns; empty if there is neither. */
@@ -19,37 +19,40 @@ export interface Described extends TableName {
   readonly partitioned?: boolean
 }
 
-/** What keeping history takes on one engine. */
+/** The operations of history that differ between SQLite and PostgreSQL. */
 export interface Recorder {
-  /** Nothing if there is no such table. */
-  describe(ask: Ask, table: TableName): Promise<Described | undefined>
-  /** Creates what all recorded tables share. */
-  setUp(ask: Ask): Promise<void>
-  /** What follows the column list of a table of entries. */
+  /** `undefined` if there is no such table. */
+  describe(runSql: RunSql, table: TableName): Promise<RecordedTable | undefined>
+  /** Creates the tables and functions that all recorded tables share, if they are missing. */
+  createSharedTables(runSql: RunSql): Promise<void>
+  /** The SQL after the column list in the `create table` of an entries table. */
   readonly tableOptions: string
-  /** The transaction's revision, which is about to get entries of the table. */
-  revise(ask: Ask, table: TableName): Promise<number>
-  attach(ask: Ask, table: Described): Promise<void>
+  /** Returns the current transaction's revision, creating it if needed. Call it before adding entries for `table`. */
+  openRevision(runSql: RunSql, table: TableName): Promise<number>
+  createTriggers(runSql: RunSql, table: RecordedTable): Promise<void>
   /** `table` is the name that the triggers were made for. */
-  detach(ask: Ask, table: TableName): Promise<void>
-  isAttached(ask: Ask, table: TableName): Promise<boolean>
-  /** Makes an auto-numbered key count on from the highest that has entries. */
-  advance(ask: Ask, table: Described): Promise<void>
-  /** Frees a column of entries that is no longer recorded from its type, which may then be dropped. */
-  retire(ask: Ask, entries: string, column: string): Promise<void>
-  /** SQL for a value of a column whose type has changed. */
+  dropTriggers(runSql: RunSql, table: TableName): Promise<void>
+  hasTriggers(runSql: RunSql, table: TableName): Promise<boolean>
+  /** Moves an auto-numbered key past the highest key in the entries, so that no key is reused. */
+  advanceAutoKey(runSql: RunSql, table: RecordedTable): Promise<void>
+  /** Converts a column of entries that is no longer recorded to text, so that a migration can drop its old type. */
+  retireColumn(runSql: RunSql, entries: string, column: string): Promise<void>
+  /** SQL that converts an old value to its column's new type. */
   convert(sql: string, type: string): string
   /** Changes the type of a key column of entries in place. */
-  retypeKey(ask: Ask, entries: string, column: RecordedColumn): Promise<void>
+  retypeKey(runSql: RunSql, entries: string, column: RecordedColumn): Promise<void>
 }
 
-/** As the generator chooses: the fewest columns, then the first by name. */
+/**
+ * Picks the same key as the generator: the primary key, else the unique key with the fewest columns, then the first
+ * by name.
+ */
 export function chooseKey(
   primary: readonly string[] | undefined,
   unique: readonly (readonly string[])[],
 ): readonly string[] {
-  const spelled = (key: readonly string[]): string => key.join('\0')
+  const joined = (key: readonly string[]): string => key.join('\0')
   return (
-    primary ?? unique.toSorted((a, b) => a.length - b.length || (spelled(a) < spelled(b) ? -1 : 1))[0] ?? []
+    primary ?? unique.toSorted((a, b) => a.length - b.length || (joined(a) < joined(b) ? -1 : 1))[0] ?? []
   )
 }

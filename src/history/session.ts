@@ -3,12 +3,15 @@ import type { Syntax } from '../engine/compiler/syntax.js'
 import { postgresSyntax } from '../engine/postgres/syntax.js'
 import { sqliteSyntax } from '../engine/sqlite/syntax.js'
 import { postgresRecorder } from './postgres/triggers.js'
-import type { Ask, Recorder } from './recorder.js'
+import type { Recorder, RunSql } from './recorder.js'
 import { sqliteRecorder } from './sqlite/triggers.js'
 
-/** A connection in a transaction, for looking after history. It may be of any Kysely dialect for the two engines. */
+/**
+ * What managing history needs: a connection within a transaction, and its engine's recorder. The connection may
+ * come from any Kysely dialect for SQLite or PostgreSQL.
+ */
 export interface HistorySession {
-  readonly ask: Ask
+  readonly runSql: RunSql
   readonly recorder: Recorder
   readonly syntax: Syntax
 }
@@ -16,27 +19,27 @@ export interface HistorySession {
 export type Execute = (query: CompiledQuery) => Promise<QueryResult<unknown>>
 
 /** The one place that picks the engine's recorder. */
-export function historySessionOf(adapter: object, ask: Ask): HistorySession {
+export function historySessionOf(adapter: object, runSql: RunSql): HistorySession {
   return adapter instanceof PostgresAdapter
-    ? { ask, recorder: postgresRecorder, syntax: postgresSyntax }
-    : { ask, recorder: sqliteRecorder, syntax: sqliteSyntax }
+    ? { runSql, recorder: postgresRecorder, syntax: postgresSyntax }
+    : { runSql, recorder: sqliteRecorder, syntax: sqliteSyntax }
 }
 
-export function historySessionThrough(adapter: object, execute: Execute): HistorySession {
+export function historySessionOver(adapter: object, execute: Execute): HistorySession {
   return historySessionOf(adapter, async (sql) =>
     (await execute(CompiledQuery.raw(sql))).rows.map((row) => Object.values(row as object)),
   )
 }
 
-/** Runs work in the transaction that `db` is, or else in a new one. */
+/** Runs `work` in `db` if that is a transaction, and otherwise in a new one. */
 export function withHistorySession<T>(
   db: Kysely<unknown>,
-  work: (keeper: HistorySession, db: Kysely<unknown>) => Promise<T>,
+  work: (session: HistorySession, db: Kysely<unknown>) => Promise<T>,
 ): Promise<T> {
   const run = (trx: Kysely<unknown>): Promise<T> => {
     const plain = trx.withoutPlugins()
     return work(
-      historySessionThrough(plain.getExecutor().adapter, (query) => plain.executeQuery(query)),
+      historySessionOver(plain.getExecutor().adapter, (query) => plain.executeQuery(query)),
       plain,
     )
   }

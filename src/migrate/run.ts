@@ -3,7 +3,7 @@ import { dialectOf } from '../engine/dialect.js'
 import { openEngine } from '../engine/open.js'
 import { parseUrl } from '../engine/url.js'
 import { InvalidArgumentError, StoreError } from '../errors.js'
-import { settleHistory } from '../history/migration.js'
+import { syncHistory } from '../history/follow-migration.js'
 import { loadMigrations, type MigrationFunction } from './load.js'
 import { migratePostgres } from './postgres/session.js'
 import type { Session } from './session.js'
@@ -67,7 +67,7 @@ async function missingDown(): Promise<void> {
 function settling(step: MigrationFunction): MigrationFunction {
   return async (db) => {
     await step(db)
-    await settleHistory(db)
+    await syncHistory(db)
   }
 }
 

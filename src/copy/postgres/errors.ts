@@ -1,4 +1,4 @@
-import { stateOf } from '../../engine/postgres/errors.js'
+import { sqlStateOf } from '../../engine/postgres/errors.js'
 import { StoreError } from '../../errors.js'
 import type { Lane } from '../endpoint.js'
 import { RefusedLine, tooBigFor, violation, type Grounds } from '../refusal.js'
@@ -12,7 +12,7 @@ export function refusedLine(
 ): RefusedLine | undefined {
   if (!(error instanceof StoreError)) return undefined
   const { cause, columns = [], constraint } = error
-  const state = stateOf(cause) ?? ''
+  const state = sqlStateOf(cause) ?? ''
   const context =
     `\n${(cause as { where?: string } | undefined)?.where}`.split(`\nCOPY ${table.name}, `)[1] ?? ''
   const [, line, rest] = /^\D*(\d+)(?:, \S+ (.*))?/s.exec(context) ?? []

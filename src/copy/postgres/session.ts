@@ -1,7 +1,7 @@
 import type { Readable, Writable } from 'node:stream'
-import type { Client } from 'pg'
-import { loadDriver } from '../../engine/failure.js'
+import type { DedicatedClient } from '../../engine/postgres/client.js'
 import { connectionFailure, postgresFailure } from '../../engine/postgres/errors.js'
+import { openDedicatedClient } from '../../engine/postgres/pg.js'
 import copyStreams from 'pg-copy-streams'
 
 export interface Server {
@@ -32,38 +32,37 @@ const ignore = (): void => {}
 
 /** One connection in one transaction, which can also stream rows. Its errors are the store's classes. */
 export class Session {
-  readonly #client: Client
+  readonly #client: DedicatedClient
   readonly #label: string
   /** Rows that a reader stopped taking, and that the server will send before it answers anything else. */
   #unread?: AsyncIterator<Buffer>
 
-  private constructor(client: Client, label: string) {
+  private constructor(client: DedicatedClient, label: string) {
     this.#client = client
     this.#label = label
   }
 
   static async open({ url, label }: Server, begin: string): Promise<Session> {
-    const pg = await loadDriver('pg', () => import('pg'))
-    let client: Client | undefined
+    let client: DedicatedClient | undefined
     try {
-      client = new pg.Client({ connectionString: url, connectionTimeoutMillis: 10_000, keepAlive: true })
-      // The next statement reports a lost connection.
-      await client.on('error', ignore).connect()
+      client = await openDedicatedClient(url)
       await client.query([begin, ...SETTINGS].join('; '))
       return new Session(client, label)
     } catch (error) {
-      await client?.end()
+      await client?.close()
       throw connectionFailure(error, label)
     }
   }
 
+  /** Each row's values as text, by column name. SQL with several statements gives no rows. */
   async rows<Row = Record<string, string>>(text: string, values?: readonly unknown[]): Promise<Row[]> {
     try {
       await this.#drain()
-      const asText = { getTypeParser: () => (value: string) => value }
-      const result = await this.#client.query({ text, values: values && [...values], types: asText })
-      // Several statements give a list of results.
-      return (result.rows ?? []) as Row[]
+      const result = await this.#client.query(text, values)
+      if (Array.isArray(result)) return []
+      return result.rows.map(
+        (row) => Object.fromEntries(result.fields.map(({ name }, i) => [name, row[i]])) as Row,
+      )
     } catch (error) {
       throw postgresFailure(error, undefined, this.#label, text === 'commit')
     }
@@ -77,7 +76,7 @@ export class Session {
   async *copyOut(query: string): AsyncIterable<Buffer> {
     try {
       await this.#drain()
-      const stream: Readable = this.#client.query(copyStreams.to(`copy (${query}) to stdout`))
+      const stream: Readable = this.#client.submit(copyStreams.to(`copy (${query}) to stdout`))
       const chunks = (this.#unread = stream.on('error', ignore)[Symbol.asyncIterator]())
       for (let next; !(next = await chunks.next()).done;) yield next.value as Buffer
     } catch (error) {
@@ -87,7 +86,7 @@ export class Session {
 
   /** After a failure the session can only be closed. An error of `pieces` passes as it is. */
   async copyIn(target: string, pieces: AsyncIterable<Buffer>): Promise<void> {
-    const stream: Writable = this.#client.query(copyStreams.from(`copy ${target} from stdin`))
+    const stream: Writable = this.#client.submit(copyStreams.from(`copy ${target} from stdin`))
     // Not `pipeline`: the stream lets go of its connection on an error, and then throws when it is destroyed.
     let failure: Error | undefined
     let wake: () => void = ignore
@@ -105,6 +104,6 @@ export class Session {
 
   /** The server rolls back what a closed connection leaves open. */
   async close(): Promise<void> {
-    await this.#client.end()
+    await this.#client.close()
   }
 }

@@ -32,7 +32,7 @@ export class PostgresSource implements CopySource {
   readonly keeper: HistorySession = {
     recorder: postgresRecorder,
     syntax: postgresSyntax,
-    ask: async (sql) => (await this.session.rows(sql)).map((row) => Object.values(row)),
+    runSql: async (sql) => (await this.session.rows(sql)).map((row) => Object.values(row)),
   }
   protected readonly session: Session
   /** From the last `structure`. */

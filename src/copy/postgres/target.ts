@@ -1,4 +1,4 @@
-import { stateOf } from '../../engine/postgres/errors.js'
+import { sqlStateOf } from '../../engine/postgres/errors.js'
 import { ForeignKeyViolationError, StoreError } from '../../errors.js'
 import { quote } from '../../schema/model.js'
 import { createIndex, describeReference, foreignKey, list, orphanQuery } from '../ddl.js'
@@ -47,11 +47,11 @@ export class PostgresTarget extends PostgresSource implements CopyTarget {
   async #index(table: CopyTable, index: PlainIndex, note: Note): Promise<void> {
     let error = await this.#attempt(createIndex(this.nameOf(table.name), index))
     // PostgreSQL has given that name to a key or sequence.
-    if (stateOf(error?.cause) === '42P07') {
+    if (sqlStateOf(error?.cause) === '42P07') {
       error = await this.#attempt(createIndex(this.nameOf(table.name), { ...index, name: undefined }))
     }
     if (!error) return
-    if (!/^(42704|54000)$/.test(stateOf(error.cause) ?? '')) throw error
+    if (!/^(42704|54000)$/.test(sqlStateOf(error.cause) ?? '')) throw error
     note(
       `Left out the index ${quote(index.name!)} of ${quote(table.name)}: PostgreSQL cannot index its values.`,
     )
@@ -116,7 +116,7 @@ export class PostgresTarget extends PostgresSource implements CopyTarget {
         const error = await this.#attempt(sql)
         if (!error) continue
         // SQLite allows a parent of another type, and one that is not unique.
-        if (!/^(42804|42830|42P01|42703)$/.test(stateOf(error.cause) ?? '')) {
+        if (!/^(42804|42830|42P01|42703)$/.test(sqlStateOf(error.cause) ?? '')) {
           throw await this.#explain(error, { ...table, foreignKeys: [reference] })
         }
         note(

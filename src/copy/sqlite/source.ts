@@ -40,7 +40,7 @@ export class SqliteSource implements CopySource {
   readonly keeper: HistorySession = {
     recorder: sqliteRecorder,
     syntax: sqliteSyntax,
-    ask: async (sql) =>
+    runSql: async (sql) =>
       this.guarded(() => {
         const statement = this.database.prepare(sql)
         return statement.returnsRows ? (statement.all([]) as unknown[][]) : (statement.run([]), [])

@@ -20,7 +20,7 @@ function formatItem(item: unknown): string {
 
 export function parseArray(text: string, decode: Decode): unknown[] {
   const stack: unknown[][] = [[]]
-  // An array that does not count from 1 starts with its bounds.
+  // Skips the bounds, such as `[0:2]=`, that precede an array whose lower bound is not 1.
   for (const [token] of text.slice(text.indexOf('{')).matchAll(/"(?:[^"\\]|\\.)*"|[{}]|[^{},"]+/gs)) {
     const list = stack[stack.length - 1]
     if (token === '{') list.push((stack[stack.length] = []))

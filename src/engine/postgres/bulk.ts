@@ -3,19 +3,19 @@ import type { Values } from '../driver.js'
 import { referencesTo, storedValue, versionBump } from '../write-sql.js'
 import { formatArray } from './arrays.js'
 import { postgresSyntax as syntax } from './syntax.js'
-import { factsOf, keepIfEqual, type TableFacts } from './table-facts.js'
+import { columnFacts, keepIfEqual, type TableFacts } from './table-facts.js'
 import { builtInType } from './types.js'
 
 const ROWS = '"kysely_store_rows"'
 
-/** Rows as a table in a statement, one array parameter for each column. */
+/** Rows passed as one array parameter for each column, and turned into a table by `unnest`. */
 export interface Unnested {
   readonly source: string
-  /** The typed value of each column. */
+  /** For each column, the SQL for its value, cast to its type. */
   readonly values: readonly string[]
-  /** For each of the `optional` columns, whether the row gives it. */
+  /** For each `optional` column, SQL that is true if the row has a value for it. */
   readonly given: readonly string[]
-  /** Counts from 1. */
+  /** SQL for the row's position, counted from 1. */
   readonly position: string
 }
 
@@ -23,31 +23,32 @@ export function unnest(
   facts: TableFacts,
   table: Table,
   columns: readonly Column[],
-  next: () => string,
+  nextPlaceholder: () => string,
   { optional = [], compared = [] }: { optional?: readonly Column[]; compared?: readonly Column[] } = {},
 ): Unnested {
   const types = columns.map((column) => {
-    const { type, typeId } = factsOf(facts, table, column)
-    // A key too large for its column matches nothing, and is no error.
+    const { type, typeId } = columnFacts(facts, table, column)
+    // Compared as int8, a key too large for its column matches nothing instead of raising an error.
     if (compared.includes(column) && !column.array && builtInType(typeId)?.kind === 'integer')
-      return { type: 'int8', plain: true }
-    // `unnest` would flatten arrays, and other types may have no array type. Those travel as text.
-    return { type, plain: builtInType(typeId)?.array === false }
+      return { type: 'int8', typed: true }
+    // Arrays and types that are not built in are sent as text: `unnest` would flatten the former, and the latter
+    // may have no array type.
+    return { type, typed: builtInType(typeId)?.array === false }
   })
-  const lists = [
-    ...types.map(({ type, plain }) => `${next()}::${plain ? type : 'text'}[]`),
-    ...optional.map(() => `${next()}::bool[]`),
+  const arrays = [
+    ...types.map(({ type, typed }) => `${nextPlaceholder()}::${typed ? type : 'text'}[]`),
+    ...optional.map(() => `${nextPlaceholder()}::bool[]`),
   ]
-  const names = lists.map((_, i) => `c${i}`)
+  const names = arrays.map((_, i) => `c${i}`)
   return {
-    source: `unnest(${lists.join(', ')}) with ordinality ${ROWS}(${names.join(', ')}, n)`,
-    values: types.map(({ type, plain }, i) => `${ROWS}.c${i}${plain ? '' : `::${type}`}`),
+    source: `unnest(${arrays.join(', ')}) with ordinality ${ROWS}(${names.join(', ')}, n)`,
+    values: types.map(({ type, typed }, i) => `${ROWS}.c${i}${typed ? '' : `::${type}`}`),
     given: optional.map((_, i) => `${ROWS}.c${columns.length + i}`),
     position: `${ROWS}.n`,
   }
 }
 
-export function listsOf(
+export function columnArrays(
   rows: readonly Values[],
   columns: readonly Column[],
   optional: readonly Column[] = [],
@@ -58,42 +59,42 @@ export function listsOf(
   ]
 }
 
-function counter(): () => string {
+function placeholders(): () => string {
   let position = 0
   return () => `$${++position}`
 }
 
-const into = (table: Table, columns: readonly Column[]): string =>
+const insertInto = (table: Table, columns: readonly Column[]): string =>
   `insert into ${table.sql} (${columns.map(({ sql }) => sql).join(', ')})`
 
-/** For rows that all give these columns. */
-export function insertListsSql(facts: TableFacts, table: Table, columns: readonly Column[]): string {
-  const { source, values } = unnest(facts, table, columns, counter())
-  return `${into(table, columns)} select ${values.join(', ')} from ${source}`
+/** For rows that all have a value for each of `columns`. */
+export function insertUnnestSql(facts: TableFacts, table: Table, columns: readonly Column[]): string {
+  const { source, values } = unnest(facts, table, columns, placeholders())
+  return `${insertInto(table, columns)} select ${values.join(', ')} from ${source}`
 }
 
-/** Only `values` can ask for a column's default, row by row. */
+/** For rows that leave out different columns: only a `values` list can use `default` row by row. */
 export function insertValuesSql(table: Table, columns: readonly Column[], rows: readonly Values[]): string {
-  const next = counter()
+  const nextPlaceholder = placeholders()
   const tuple = (row: Values): string =>
-    columns.map(({ index }) => (row[index] === undefined ? 'default' : next())).join(', ')
-  return `${into(table, columns)} values (${rows.map(tuple).join('), (')})`
+    columns.map(({ index }) => (row[index] === undefined ? 'default' : nextPlaceholder())).join(', ')
+  return `${insertInto(table, columns)} values (${rows.map(tuple).join('), (')})`
 }
 
-/** `columns` begin with the key's. Some rows leave out the `optional` ones. */
-export function updateListsSql(
+/** Key columns come first in `columns`. A row that leaves out an `optional` column keeps its stored value. */
+export function updateUnnestSql(
   facts: TableFacts,
   table: Table,
   columns: readonly Column[],
   optional: readonly Column[],
 ): string {
-  const { source, values, given } = unnest(facts, table, columns, counter(), {
+  const { source, values, given } = unnest(facts, table, columns, placeholders(), {
     optional,
     compared: table.key,
   })
   const items = columns.slice(table.key.length).map((column) => {
     const value = keepIfEqual(
-      factsOf(facts, table, column),
+      columnFacts(facts, table, column),
       table,
       column,
       () => values[columns.indexOf(column)],
@@ -105,8 +106,11 @@ export function updateListsSql(
   return `update ${table.sql} set ${[...items, ...versionBump(table)].join(', ')} from ${source} where ${where.join(' and ')}`
 }
 
-/** Never moves a sequence back. One that has not been used yet tells its place only by giving out a number. */
-export function advanceSql(table: Pick<Table, 'sql'>, column: string, sequence = '$1'): string {
+/**
+ * Moves a sequence up to the column's highest value, and never back. An unused sequence has no last value, so
+ * `nextval` is called to find where it starts.
+ */
+export function advanceSequenceSql(table: Pick<Table, 'sql'>, column: string, sequence = '$1'): string {
   return `select case
     when not has_sequence_privilege(${sequence}::text, 'update') or not has_sequence_privilege(${sequence}::text, 'usage, select') then null
     when pg_sequence_last_value(${sequence}::text::regclass) is null

@@ -19,10 +19,13 @@ import { translateDdl } from './ddl.js'
 
 const REGEX: PatternWords = { any: '.*', one: '.', literal: (it) => it.replace(/[\\^$.*+?()[\]{}|]/, '\\$&') }
 
-const EXTREME_AS_TEXT: Partial<Record<Kind, string>> = { boolean: 'bool', uuid: 'uuid', bytes: 'bytea' }
+const MIN_MAX_VIA_TEXT: Partial<Record<Kind, string>> = { boolean: 'bool', uuid: 'uuid', bytes: 'bytea' }
 
-/** A timestamp stays without a type: with one, the session's zone would move it on its way into a zoneless column. */
-const SELECTED_AS: Partial<Record<Kind, string>> = {
+/**
+ * Timestamps get no cast: with one, the session's time zone would shift a value that is then stored in a column
+ * without a time zone.
+ */
+const SELECTED_VALUE_CASTS: Partial<Record<Kind, string>> = {
   integer: 'int8',
   bigint: 'int8',
   float: 'float8',
@@ -44,7 +47,7 @@ export class PostgresCompiler extends ValueCompiler {
     return `${subject} ${negated ? 'not ' : ''}${ignoreCase ? 'ilike' : 'like'} ${this.text(right)}`
   }
 
-  /** Left untyped, the number would have to fit the other operand's type. */
+  /** Casts the parameter. Otherwise PostgreSQL would give it the other operand's type, which it may not fit. */
   number(value: unknown): string {
     const placeholder = this.bind(this.looseParameter(value))
     if (typeof value === 'bigint') return `${placeholder}::int8`
@@ -53,7 +56,7 @@ export class PostgresCompiler extends ValueCompiler {
     return `${placeholder}::${value === (value | 0) ? 'int4' : Number.isSafeInteger(value) ? 'int8' : 'numeric'}`
   }
 
-  /** In the text, since a plan often depends on it. */
+  /** A compared boolean is written into the SQL, since the best plan often depends on it. */
   override value(column: Column, value: unknown, stored: boolean): string {
     const inline = !stored && typeof value === 'boolean' && column.kind === 'boolean' && !column.array
     return inline ? String(value) : super.value(column, value, stored)
@@ -63,7 +66,7 @@ export class PostgresCompiler extends ValueCompiler {
     return ''
   }
 
-  /** A list that meets no known column is a SQL array, as pg would send it. */
+  /** An array that is not compared with or stored in a known column becomes a SQL array, as it would with pg. */
   override looseParameter(value: unknown): unknown {
     if (!Array.isArray(value)) return super.looseParameter(value)
     const each = (item: unknown): unknown =>
@@ -74,7 +77,7 @@ export class PostgresCompiler extends ValueCompiler {
   /** PostgreSQL has no `min` or `max` of booleans and UUIDs, nor of bytes before version 18. Their text sorts alike. */
   protected override visitAggregateFunction(node: AggregateFunctionNode): void {
     const type = node.func === 'min' || node.func === 'max' ? typeOf(node, this.names) : undefined
-    const cast = type && !type.array && EXTREME_AS_TEXT[type.kind]
+    const cast = type && !type.array && MIN_MAX_VIA_TEXT[type.kind]
     if (!cast) return super.visitAggregateFunction(node)
     const text = fragment(
       () => `(${this.syntax.comparable(type, this.text(node.aggregated[0]))})::text collate "C"`,
@@ -82,7 +85,9 @@ export class PostgresCompiler extends ValueCompiler {
     this.append(`(${this.text({ ...node, aggregated: [text] } as AggregateFunctionNode)})::${cast}`)
   }
 
-  /** PostgreSQL would take a `$` path after an arrow for one key. */
+  /**
+   * Writes a JSON path as a chain of arrows, since PostgreSQL would read a `$` path after an arrow as a single key.
+   */
   protected override visitJSONPath(node: JSONPathNode): void {
     if (!node.inOperator) return super.visitJSONPath(node)
     const steps = node.pathLegs.map(({ type, value }) =>
@@ -92,11 +97,12 @@ export class PostgresCompiler extends ValueCompiler {
     this.visitJSONOperatorChain({ kind: 'JSONOperatorChainNode', operator: node.inOperator, values })
   }
 
-  /** A selected value would be taken for text, for want of a type. */
+  /** Casts a selected parameter, which PostgreSQL would otherwise return as text. */
   protected override visitSelection(node: SelectionNode): void {
     const { selection } = node
     const inner = selection.kind === 'AliasNode' ? selection.node : undefined
-    const type = inner && ValueNode.is(inner) && !inner.immediate && SELECTED_AS[kindOfValue(inner.value)]
+    const type =
+      inner && ValueNode.is(inner) && !inner.immediate && SELECTED_VALUE_CASTS[kindOfValue(inner.value)]
     if (!type) return super.visitSelection(node)
     this.visitNode({ ...selection, node: fragment(() => `${this.text(inner)}::${type}`) } as AliasNode)
   }

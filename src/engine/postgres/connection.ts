@@ -4,97 +4,88 @@ import type { BeginOptions, Connection, Statement, StatementLogger, StatementRes
 import { databaseError } from '../failure.js'
 import type { Statistics } from '../statistics.js'
 import type { RawRow } from '../values/row-mapper.js'
-import { bareQuery, takesBareQueries } from './bare-query.js'
-import { endsSession, isStaleName, postgresFailure, stateOf } from './errors.js'
-import { escaped } from './escaped.js'
-import type { PostgresClient, PostgresField, PostgresResult } from './pg.js'
-import { namedSoFar, statementNamesOf, type StatementNames } from './statement-names.js'
+import type { PooledClient, Result, ResultField } from './client.js'
+import { endsSession, isStaleName, postgresFailure, sqlStateOf } from './errors.js'
+import { nextStatementNumber, statementNamesOf, type StatementNames } from './statement-names.js'
 import { distributionsOf, STATISTICS_QUERY } from './statistics.js'
+import { stringLiteral } from './string-literal.js'
 import { FACTS_QUERY, parseFacts, type TableFacts } from './table-facts.js'
 import { builtInType } from './types.js'
 import { PostgresWriter } from './writer.js'
 
-/** What the connections of one store share. */
-export interface PostgresSettings {
+/** The settings and caches that all connections of one store share. */
+export interface SharedState {
   readonly model: Model
   readonly compiler: Compiler
   readonly report?: StatementLogger
-  /** Unless the user chose, the driver settles it on the first connection. */
+  /** Whether to use named prepared statements. If the user did not say, the driver decides when it first connects. */
   prepare?: boolean
-  /** Statements that were named earlier may be stale, on any connection. */
-  namedSince: number
+  /** Prepared statements numbered below this may be stale, and every connection prepares them again. */
+  staleBelow: number
   readonly label?: string
   readonly statistics: Statistics
   /** By the table's SQL name. */
   readonly facts: Map<string, TableFacts>
-  /** The generated column behind a result column, by the ids of its table and itself. */
-  readonly origins: Map<string, Column | undefined>
+  /** The model's column that a result column comes from, by `<table oid>.<column number>`. */
+  readonly sourceColumns: Map<string, Column | undefined>
 }
 
-const NONE = Object.freeze([])
-const asText = (text: string): string => text
-const RAW_TEXT = { getTypeParser: () => asText }
+const NO_PARAMETERS = Object.freeze([])
 const SCAN_BATCH = 2000
 
 export class PostgresConnection implements Connection {
   readonly writer: PostgresWriter
-  readonly #client: PostgresClient
-  readonly #settings: PostgresSettings
+  readonly #client: PooledClient
+  readonly #shared: SharedState
   readonly #names: StatementNames
-  readonly #bare: boolean
   #inTransaction = false
-  /** The statement that began the transaction, for as long as no other has followed it. */
-  #onlyBegun?: string
+  /** The `begin` statement of the open transaction, until another statement runs in it. */
+  #emptyTransactionBegin?: string
   #changedSchema = false
-  #askedReadOnly = false
+  #readOnlyRequested = false
   #broken = false
-  // Without a listener, a connection lost between two statements would end the process.
-  readonly #onError = (): void => void (this.#broken = true)
 
-  constructor(client: PostgresClient, settings: PostgresSettings) {
+  constructor(client: PooledClient, shared: SharedState) {
     this.#client = client
-    this.#settings = settings
+    this.#shared = shared
     this.#names = statementNamesOf(client)
-    this.#bare = takesBareQueries(client)
-    this.writer = new PostgresWriter(this, settings.compiler)
+    this.writer = new PostgresWriter(this, shared.compiler)
   }
 
-  hold(): this {
-    this.#client.on('error', this.#onError)
-    return this
-  }
-
-  /** `quiet` is for the store's look-ups in the catalogue, which the log leaves out. `bare` gives only rows. */
+  /**
+   * `internal` marks the store's own catalogue queries, which are not logged. With `rowsOnly`, the result has only
+   * its `rows`.
+   */
   async #query(
     statement: Statement,
     values: readonly unknown[],
-    quiet = false,
-    bare = false,
-  ): Promise<PostgresResult> {
-    const { sql: text, replan: replan, table } = statement
-    const { prepare, label } = this.#settings
-    const report = quiet ? undefined : this.#settings.report
+    internal = false,
+    rowsOnly = false,
+  ): Promise<Result> {
+    const { sql: text, replan, table } = statement
+    const { prepare, label } = this.#shared
+    const report = internal ? undefined : this.#shared.report
     const startedAt = report ? performance.now() : 0
-    const begun = this.#onlyBegun
-    if (!quiet) this.#onlyBegun = undefined
-    for (let again = !this.#inTransaction || begun !== undefined; ; again = false) {
-      const name = prepare && !replan ? this.#names.of(text, this.#settings.namedSince) : undefined
+    const beginSql = this.#emptyTransactionBegin
+    if (!internal) this.#emptyTransactionBegin = undefined
+    for (let mayRetry = !this.#inTransaction || beginSql !== undefined; ; mayRetry = false) {
+      const name = prepare && !replan ? this.#names.nameFor(text, this.#shared.staleBelow) : undefined
       try {
-        const result = await (bare
-          ? bareQuery(this.#client, name, text, values)
-          : this.#client.query({ name, text, values, rowMode: 'array', types: RAW_TEXT }))
+        const result = await (rowsOnly
+          ? (this.#client.queryRows(text, values, name) as Promise<Result>)
+          : this.#client.query(text, values, name))
         report?.(text, values, startedAt)
-        return Array.isArray(result) ? this.#lastOf(result) : result
+        return Array.isArray(result) ? this.#lastResult(result) : result
       } catch (cause) {
         // After a failover the server may be a replica, and only a new connection can reach the new primary.
-        const demoted = stateOf(cause) === '25006' && !this.#askedReadOnly
-        if (demoted || endsSession(cause)) this.#broken = true
-        else if (/^(0A|22|26|42)/.test(stateOf(cause) ?? '')) this.#forget(text)
+        const becameReplica = sqlStateOf(cause) === '25006' && !this.#readOnlyRequested
+        if (becameReplica || endsSession(cause)) this.#broken = true
+        else if (/^(0A|22|26|42)/.test(sqlStateOf(cause) ?? '')) this.#invalidate(text)
         if (name && isStaleName(cause)) {
-          this.#settings.namedSince = namedSoFar()
-          // A transaction that has done nothing yet can start over unnoticed.
-          if (again && begun) await this.#control(`rollback; ${begun}`)
-          if (again) continue
+          this.#shared.staleBelow = nextStatementNumber()
+          // A transaction in which nothing has run yet can safely be restarted.
+          if (mayRetry && beginSql) await this.#unprepared(`rollback; ${beginSql}`)
+          if (mayRetry) continue
         }
         const error = postgresFailure(cause, table, label, text === 'commit')
         report?.(text, values, startedAt, error)
@@ -103,31 +94,33 @@ export class PostgresConnection implements Connection {
     }
   }
 
-  /** The error may come from a table that has changed. */
-  #forget(sql: string): void {
-    this.#names.forget(sql)
-    this.#forgetTables()
+  /** After an error that a changed table could explain, drops what was cached for the statement and the tables. */
+  #invalidate(sql: string): void {
+    this.#names.evict(sql)
+    this.#clearTableCaches()
   }
 
-  #forgetTables(): void {
-    this.#settings.facts.clear()
-    this.#settings.origins.clear()
-    this.#settings.statistics.clear()
+  #clearTableCaches(): void {
+    this.#shared.facts.clear()
+    this.#shared.sourceColumns.clear()
+    this.#shared.statistics.clear()
   }
 
-  #lastOf(results: readonly PostgresResult[]): PostgresResult {
-    for (const { command } of results) this.#notice(command)
+  #lastResult(results: readonly Result[]): Result {
+    for (const { command } of results) this.#trackCommand(command)
     return results[results.length - 1]
   }
 
-  #notice(command: string | null): void {
+  /** Follows the transactions and schema changes that the user's own SQL makes. */
+  #trackCommand(command: string | null): void {
     if (command === 'BEGIN' || command === 'START') this.#inTransaction = true
     else if (command === 'COMMIT') this.#inTransaction = false
     else if (/^(CREATE|ALTER|DROP|DO|CALL|ANALYZE|VACUUM)/.test(command ?? '')) {
       this.#changedSchema = true
-      this.#forgetTables()
+      this.#clearTableCaches()
     }
-    if (/^(ALTER|DROP|DISCARD|DEALLOCATE)/.test(command ?? '')) this.#settings.namedSince = namedSoFar()
+    if (/^(ALTER|DROP|DISCARD|DEALLOCATE)/.test(command ?? ''))
+      this.#shared.staleBelow = nextStatementNumber()
   }
 
   rows(
@@ -135,8 +128,8 @@ export class PostgresConnection implements Connection {
     parameters: readonly unknown[],
     compared?: readonly unknown[],
   ): Promise<RawRow[]> {
-    const { prepare, statistics } = this.#settings
-    if (!compared || !prepare) return this.#query(statement, parameters, false, this.#bare).then(rowsOf)
+    const { prepare, statistics } = this.#shared
+    if (!compared || !prepare) return this.#query(statement, parameters, false, true).then(rowsOf)
     const table = statement.table!
     const run = (): Promise<RawRow[]> =>
       this.rows(
@@ -163,16 +156,16 @@ export class PostgresConnection implements Connection {
       parameters,
     )
     for (let count = SCAN_BATCH; count === SCAN_BATCH;) {
-      const { rows } = await this.#control(`fetch ${SCAN_BATCH} from kysely_store_scan`, table)
+      const { rows } = await this.#unprepared(`fetch ${SCAN_BATCH} from kysely_store_scan`, table)
       for (const row of rows) visit(row)
       count = rows.length
     }
-    await this.#control('close kysely_store_scan', table)
+    await this.#unprepared('close kysely_store_scan', table)
   }
 
   async execute(statement: Statement, parameters: readonly unknown[]): Promise<StatementResult> {
     const { command, rowCount, rows, fields } = await this.#query(statement, parameters)
-    this.#notice(command)
+    this.#trackCommand(command)
     return {
       rows,
       names: fields.map(({ name }) => name),
@@ -181,79 +174,76 @@ export class PostgresConnection implements Connection {
     }
   }
 
-  async #describe({ name, tableID, columnID, dataTypeID }: PostgresField): Promise<Column> {
-    const { model, origins } = this.#settings
+  async #describe({ name, tableID, columnID, dataTypeID }: ResultField): Promise<Column> {
+    const { model, sourceColumns } = this.#shared
     const id = `${tableID}.${columnID}`
-    // Ids below 16384 are the server's own catalogue.
-    if (tableID >= 16_384 && !origins.has(id) && model.ids.length > 0) {
+    // Object ids below 16384 belong to the system catalogue.
+    if (tableID >= 16_384 && !sourceColumns.has(id) && model.ids.length > 0) {
       const sql = `select relname, nspname, attname from pg_attribute join pg_class c on c.oid = attrelid
         join pg_namespace n on n.oid = relnamespace where attrelid = $1 and attnum = $2`
       const [names = []] = (await this.#query({ sql }, [tableID, columnID], true)).rows as string[][]
       const column = model.named(names[0], names[1])?.columns.find((it) => it.name === names[2])
-      origins.set(id, column)
+      sourceColumns.set(id, column)
     }
-    return origins.get(id) ?? computedColumn(name, builtInType(dataTypeID) ?? { kind: 'text' })
+    return sourceColumns.get(id) ?? computedColumn(name, builtInType(dataTypeID) ?? { kind: 'text' })
   }
 
-  async factsOf(table: Pick<Table, 'sql'> | Table): Promise<TableFacts> {
-    let facts = this.#settings.facts.get(table.sql)
+  async tableFacts(table: Pick<Table, 'sql'> | Table): Promise<TableFacts> {
+    let facts = this.#shared.facts.get(table.sql)
     if (!facts) {
       const statement = { sql: FACTS_QUERY, replan: true, table: 'id' in table ? table : undefined }
       facts = parseFacts((await this.#query(statement, [table.sql], true)).rows[0])
-      // A column that is missing now may be added at any moment, by the migration of a deployment.
+      // If a column is missing, do not cache: a migration that is being deployed may add it at any moment.
       const { columns } = facts
       if (statement.table?.columns.every(({ name }) => columns.has(name)) !== false) {
-        this.#settings.facts.set(table.sql, facts)
+        this.#shared.facts.set(table.sql, facts)
       }
     }
     return facts
   }
 
-  #control(sql: string, table?: Table): Promise<PostgresResult> {
-    return this.#query({ sql, table, replan: true }, NONE)
+  #unprepared(sql: string, table?: Table): Promise<Result> {
+    return this.#query({ sql, table, replan: true }, NO_PARAMETERS)
   }
 
   begin(depth: number, { isolation, readOnly, actor }: BeginOptions): Promise<unknown> {
-    if (readOnly) this.#askedReadOnly = true
-    // Local, so that it ends with the transaction, also behind a pooler.
-    const acting = actor === undefined ? '' : `; set local kysely_store.actor = ${escaped(actor)}`
+    if (readOnly) this.#readOnlyRequested = true
+    // `set local` ends with the transaction, so the actor cannot leak to another client of a pooler.
+    const setActor = actor === undefined ? '' : `; set local kysely_store.actor = ${stringLiteral(actor)}`
     if (depth > 0) {
-      return this.#control(
-        `savepoint kysely_store_${depth}${readOnly ? '; set transaction read only' : ''}${acting}`,
+      return this.#unprepared(
+        `savepoint kysely_store_${depth}${readOnly ? '; set transaction read only' : ''}${setActor}`,
       )
     }
     this.#inTransaction = true
-    const sql = `begin${isolation ? ` isolation level ${isolation}` : ''}${readOnly ? ' read only' : ''}${acting}`
-    const beginning = this.#control(sql)
-    this.#onlyBegun = sql
+    const sql = `begin${isolation ? ` isolation level ${isolation}` : ''}${readOnly ? ' read only' : ''}${setActor}`
+    const beginning = this.#unprepared(sql)
+    this.#emptyTransactionBegin = sql
     return beginning
   }
 
   async commit(depth: number, table?: Table): Promise<void> {
-    if (depth > 0) return void (await this.#control(`release kysely_store_${depth}`, table))
-    const { command } = await this.#control('commit', table)
+    if (depth > 0) return void (await this.#unprepared(`release kysely_store_${depth}`, table))
+    const { command } = await this.#unprepared('commit', table)
     this.#inTransaction = false
     // A failed transaction answers `commit` with a rollback and no error.
     if (command === 'ROLLBACK') throw databaseError({ kind: 'aborted' }, undefined, table)
   }
 
   async rollback(depth: number): Promise<void> {
-    await this.#control(
+    await this.#unprepared(
       depth > 0 ? `rollback to kysely_store_${depth}; release kysely_store_${depth}` : 'rollback',
     )
     if (depth === 0) this.#inTransaction = false
-    if (this.#changedSchema) this.#forgetTables()
+    if (this.#changedSchema) this.#clearTableCaches()
   }
 
   release(unsure = false): void {
-    // Other connections may have read the old facts again before the change was committed.
-    if (this.#changedSchema) this.#forgetTables()
-    this.#changedSchema = this.#askedReadOnly = false
-    const discard = unsure || this.#broken || this.#inTransaction
-    // A discarded client keeps the listener, for the errors of its closing.
-    if (!discard) this.#client.removeListener('error', this.#onError)
-    this.#client.release(discard)
+    // Other connections may have cached the old schema again before this change was committed.
+    if (this.#changedSchema) this.#clearTableCaches()
+    this.#changedSchema = this.#readOnlyRequested = false
+    this.#client.release(unsure || this.#broken || this.#inTransaction)
   }
 }
 
-const rowsOf = ({ rows }: PostgresResult): RawRow[] => rows
+const rowsOf = ({ rows }: Result): RawRow[] => rows

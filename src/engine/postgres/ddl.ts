@@ -9,7 +9,7 @@ const SQLITE_TYPES = new Map([
 
 const ZONELESS = new Set(['timestamp', 'date', 'time'])
 
-/** Makes a migration mean on PostgreSQL what it means on SQLite. */
+/** Translates the types and defaults of a migration, so that it has the same effect on PostgreSQL as on SQLite. */
 export function translateDdl(node: RootOperationNode): RootOperationNode {
   if (node.kind === 'CreateTableNode') return { ...node, columns: node.columns.map(translateColumn) }
   if (node.kind !== 'AlterTableNode' || !node.columnAlterations) return node
@@ -23,9 +23,9 @@ export function translateDdl(node: RootOperationNode): RootOperationNode {
 
 function translateColumn(column: ColumnDefinitionNode): ColumnDefinitionNode {
   const { name, size, rest } = parseTypeName(textOf(column.dataType))
-  const ownName = SQLITE_TYPES.get(name)
-  if (ownName && !rest.startsWith('.'))
-    column = { ...column, dataType: raw(`${ownName}${size} ${rest}`.trim()) }
+  const postgresName = SQLITE_TYPES.get(name)
+  if (postgresName && !rest.startsWith('.'))
+    column = { ...column, dataType: raw(`${postgresName}${size} ${rest}`.trim()) }
   if (column.autoIncrement) {
     const generated = name.endsWith('serial')
       ? undefined

@@ -13,21 +13,24 @@ interface ServerError extends Error {
   readonly routine?: string
 }
 
-/** A write fails with this text and a column's position when it would return a value that cannot be read. */
+/** Marks the error that `decodabilityCheck` provokes. The column's index follows it in the message. */
 export const UNREADABLE = 'kysely_store_unreadable_'
 
-export const stateOf = (error: unknown): string | undefined =>
+export const sqlStateOf = (error: unknown): string | undefined =>
   (error as ServerError | undefined)?.severity === undefined ? undefined : (error as ServerError).code
 
-/** Errors that are not the server's come from the socket, or leave it in an unknown state. */
+/**
+ * Whether the connection is unusable after this error. One that the server did not send came from the socket, or
+ * left it in an unknown state.
+ */
 export function endsSession(error: unknown): boolean {
-  const state = stateOf(error)
+  const state = sqlStateOf(error)
   if (state === undefined || /^(FATAL|PANIC)$/.test((error as ServerError).severity!)) return true
-  return !isRaised(error) && /^(08|57P|25P0[34])/.test(state)
+  return !isUserRaised(error) && /^(08|57P|25P0[34])/.test(state)
 }
 
-/** The user's own `raise`, whose text may hold values whatever its state. */
-const isRaised = (error: unknown): boolean => (error as ServerError).routine === 'exec_stmt_raise'
+/** An error from `raise` in a PL/pgSQL function. It can have any SQLSTATE, and its message may contain row values. */
+const isUserRaised = (error: unknown): boolean => (error as ServerError).routine === 'exec_stmt_raise'
 
 const REMEDIES = {
   url: 'Percent-encode the characters of the password that have a meaning in a url, such as # / ? and %.',
@@ -43,7 +46,7 @@ export function connectionFailure(
   if (error instanceof StoreError) return error
   const { message, code } = error as ServerError
   if (code === 'ERR_INVALID_URL' || error instanceof URIError) {
-    // The parser's error holds the url, so it is not the cause.
+    // The parser's error contains the url with its password, so it is not attached as the cause.
     return databaseError(
       { kind: 'connection', detail: 'its url is malformed', remedy: REMEDIES.url },
       undefined,
@@ -53,14 +56,21 @@ export function connectionFailure(
   return databaseError({ kind: 'connection', detail, remedy }, error, table)
 }
 
-export function postgresFailure(error: unknown, table?: Table, label?: string, commits = false): StoreError {
+export function postgresFailure(
+  error: unknown,
+  table?: Table,
+  label?: string,
+  duringCommit = false,
+): StoreError {
   if (error instanceof StoreError) return error
-  const marked =
-    stateOf(error) === '22P02' && new RegExp(`${UNREADABLE}(\\d+)`).exec((error as Error).message)
-  if (marked && table) return unreadableError(table.columns[Number(marked[1])], { doomsTransaction: true })
-  // A replica ends the session of a transaction that is in the way of its recovery, and a retry helps.
-  if (endsSession(error) && stateOf(error) !== '40001') {
-    return connectionFailure(error, label, table, commits ? REMEDIES.commit : undefined)
+  const unreadable =
+    sqlStateOf(error) === '22P02' && new RegExp(`${UNREADABLE}(\\d+)`).exec((error as Error).message)
+  if (unreadable && table)
+    return unreadableError(table.columns[Number(unreadable[1])], { doomsTransaction: true })
+  // A replica ends the session with 40001 when a transaction conflicts with recovery. That stays a serialization
+  // error, since a retry helps.
+  if (endsSession(error) && sqlStateOf(error) !== '40001') {
+    return connectionFailure(error, label, table, duringCommit ? REMEDIES.commit : undefined)
   }
   return databaseError(diagnose(error as ServerError), error, table)
 }
@@ -68,7 +78,7 @@ export function postgresFailure(error: unknown, table?: Table, label?: string, c
 function diagnose(error: ServerError): Diagnosis {
   const state = error.code!
   const { constraint, table: tableName } = error
-  const message = isRaised(error) ? `SQLSTATE ${state}` : error.message
+  const message = isUserRaised(error) ? `SQLSTATE ${state}` : error.message
   switch (state) {
     case '23505':
       return { kind: 'unique', tableName, constraint, columnNames: keyColumns(error.detail) }
@@ -106,23 +116,23 @@ function diagnose(error: ServerError): Diagnosis {
     case '22012':
       return { kind: 'other', detail: message }
   }
-  // The messages of data errors quote the value, and those of triggers may.
+  // The messages of data errors quote the value, so only the SQLSTATE is passed on.
   if (state.startsWith('22')) return { kind: 'value', detail: `SQLSTATE ${state}` }
   // A value too large for its index, or an array of too many dimensions.
   if (state === '54000') return { kind: 'value', detail: message }
-  // It is named anew by now, so a second try works.
+  // The connection has already dropped the stale prepared statement, so a retry works.
   if (isStalePlan(error)) return { kind: 'serialization', detail: 'it has changed the type of a column' }
   return { kind: 'other', detail: /^(0A|2[5B]|3F|42|5)/.test(state) ? message : `SQLSTATE ${state}` }
 }
 
-/** A named statement whose table has changed shape. */
+/** A prepared statement whose result columns have changed since it was prepared. */
 const isStalePlan = (error: unknown): boolean =>
-  stateOf(error) === '0A000' && (error as ServerError).routine === 'RevalidateCachedQuery'
+  sqlStateOf(error) === '0A000' && (error as ServerError).routine === 'RevalidateCachedQuery'
 
-/** The statement did not run, and would under a new name. */
-export const isStaleName = (error: unknown): boolean => isStalePlan(error) || stateOf(error) === '26000'
+/** The statement did not run, and will work if it is prepared again under a new name. */
+export const isStaleName = (error: unknown): boolean => isStalePlan(error) || sqlStateOf(error) === '26000'
 
-/** Reads `Key (a, "B")=(…)`. An index on an expression gives nothing. */
+/** Reads the column names from a detail such as `Key (a, "B")=(…)`. An index on an expression gives `undefined`. */
 function keyColumns(detail = ''): string[] | undefined {
   const name = /"(?:[^"]|"")+"|[^\s"(),]+/g
   const list = new RegExp(`^[^(]*\\(((?:(?:${name.source})(?:, |(?=\\))))+)\\)=\\(`).exec(detail)?.[1]

@@ -1,14 +1,14 @@
 import { PostgresAdapter, PostgresIntrospector } from 'kysely'
 import type { Platform } from '../engine.js'
 import { Statistics } from '../statistics.js'
+import type { PostgresPool } from './client.js'
 import { PostgresCompiler } from './compiler.js'
-import type { PostgresSettings } from './connection.js'
+import type { SharedState } from './connection.js'
 import { PostgresDriver } from './driver.js'
-import type { PostgresPool } from './pg.js'
 import { postgresSyntax } from './syntax.js'
 
-export interface PostgresOptions extends Pick<PostgresSettings, 'model' | 'report' | 'prepare' | 'label'> {
-  /** A url to connect to, or a pool that stays its owner's. */
+export interface PostgresOptions extends Pick<SharedState, 'model' | 'report' | 'prepare' | 'label'> {
+  /** A url to connect to, or the application's own pool, which the store never ends. */
   readonly source: string | PostgresPool
 }
 
@@ -23,8 +23,8 @@ export function postgresPlatform({ source, ...options }: PostgresOptions): Platf
       ...options,
       compiler,
       facts: new Map(),
-      origins: new Map(),
-      namedSince: 0,
+      sourceColumns: new Map(),
+      staleBelow: 0,
       statistics: new Statistics(),
     }),
     createAdapter: () => new PostgresAdapter(),

@@ -1,46 +1,43 @@
 import { Lru } from '../../util/lru.js'
 import { memo } from '../../util/memo.js'
-import type { PostgresClient } from './pg.js'
+import type { PooledClient } from './client.js'
 
-// Random, as processes behind one pooler share the server's names.
+// Random, since processes behind one pooler share the server's statement names.
 const prefix = `kysely_store_${Math.random().toString(36).slice(2, 10)}_`
 let count = 0
 
-/** The present moment, for `since`. */
-export const namedSoFar = (): number => count
+/** Names are numbered in order across all connections, so every existing name has a lower number than this. */
+export const nextStatementNumber = (): number => count
 
-interface Named {
+interface NumberedName {
   readonly name: string
   readonly number: number
 }
 
-/** The named statements of one server connection. Their number is bounded, on the server too. */
+/** The names of one connection's prepared statements. The least recently used are closed on the server. */
 export class StatementNames {
-  readonly #connection: PostgresClient['connection']
-  readonly #unwanted: string[] = []
-  readonly #names = new Lru<string, Named>(200, ({ name }) => this.#unwanted.push(name))
+  readonly #client: PooledClient
+  readonly #evicted: string[] = []
+  readonly #names = new Lru<string, NumberedName>(200, ({ name }) => this.#evicted.push(name))
 
-  constructor({ connection }: PostgresClient) {
-    this.#connection = connection
+  constructor(client: PooledClient) {
+    this.#client = client
   }
 
-  /** The name to send next. One that was given before `since` is replaced. */
-  of(sql: string, since: number): string {
-    const named = this.#names.get(sql)
-    if (named && named.number >= since) return named.name
+  /** The name under which to run `sql` now. A name numbered below `staleBelow` is replaced with a new one. */
+  nameFor(sql: string, staleBelow: number): string {
+    const existing = this.#names.get(sql)
+    if (existing && existing.number >= staleBelow) return existing.name
     const { name } = this.#names.set(sql, { name: prefix + count, number: count++ })
-    // The protocol's own message needs no round trip, and passes poolers, which `deallocate` does not. It goes
-    // just before a statement, as a pooler keeps its server connection for this client until one has ended.
-    for (const old of this.#unwanted.splice(0)) {
-      this.#connection?.close?.({ type: 'S', name: old })
-      delete this.#connection?.parsedStatements?.[old]
-    }
+    // Statements are closed only here, just before another runs. After any message, a pooler reserves a server
+    // connection for this client until a statement has finished.
+    for (const evicted of this.#evicted.splice(0)) this.#client.closeStatement(evicted)
     return name
   }
 
-  forget(sql: string): void {
+  evict(sql: string): void {
     this.#names.delete(sql)
   }
 }
 
-export const statementNamesOf = memo((client: PostgresClient) => new StatementNames(client))
+export const statementNamesOf = memo((client: PooledClient) => new StatementNames(client))

@@ -1,7 +1,11 @@
 import { USUAL, type Distribution, type Distributions } from '../statistics.js'
 import type { RawRow } from '../values/row-mapper.js'
 
-/** For each column that an index names: its share of NULLs, distinct values, and most common values with their shares. A row of NULLs says that the statistics do not tell. */
+/**
+ * For each indexed column: its fraction of NULLs, its number of distinct values, and its most common values with
+ * their frequencies. A row of NULLs marks a relation whose plans the statistics cannot predict: anything but a
+ * plain table, or a table with a partial index.
+ */
 export const STATISTICS_QUERY = `
   select a.attname, null_frac, case when n_distinct < 0 then -n_distinct * greatest(reltuples, 1) else n_distinct end,
     to_json(most_common_vals::text::text[]), to_json(most_common_freqs)
@@ -18,17 +22,22 @@ export const STATISTICS_QUERY = `
 
 export function distributionsOf(rows: readonly RawRow[]): Distributions {
   if (rows.some(([name]) => name === null)) return undefined
-  return new Map(rows.map(([name, ...facts]) => [name as string, distributionOf(facts as (string | null)[])]))
+  return new Map(
+    rows.map(([name, ...columnStatistics]) => [
+      name as string,
+      distributionOf(columnStatistics as (string | null)[]),
+    ]),
+  )
 }
 
 function distributionOf([nulls, distinct, values, shares]: readonly (string | null)[]): Distribution {
   const common = JSON.parse(values ?? '[]') as string[]
   const frequencies = JSON.parse(shares ?? '[]') as number[]
   if (common.length === 0) return { restIsUsual: true, exceptions: new Set() }
-  const filled = 1 - Number(nulls)
-  const average = filled / Number(distinct)
+  const notNull = 1 - Number(nulls)
+  const average = notNull / Number(distinct)
   const isNear = (share: number): boolean => share <= average * USUAL && share >= average / USUAL
-  const rest = (filled - frequencies.reduce((a, b) => a + b)) / Math.max(Number(distinct) - common.length, 1)
+  const rest = (notNull - frequencies.reduce((a, b) => a + b)) / Math.max(Number(distinct) - common.length, 1)
   const restIsUsual = isNear(rest)
   return { restIsUsual, exceptions: new Set(common.filter((_, i) => isNear(frequencies[i]) !== restIsUsual)) }
 }

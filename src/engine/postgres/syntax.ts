@@ -11,9 +11,9 @@ const LONG_LIST = 2000
 
 function scalar(column: Column, value: Canonical): unknown {
   if (value === null) return null
-  // A zoneless column ignores the zone, so one text serves both types.
+  // A column without a time zone ignores the offset, so one format serves both timestamp types.
   if (column.kind === 'timestamp') return `${value as string}+00`
-  // Columns of every type that can stand for a boolean take these.
+  // Boolean, numeric and text columns all accept '1' and '0', and any of them may hold a boolean.
   return typeof value === 'boolean' ? (value ? '1' : '0') : value
 }
 
@@ -38,7 +38,7 @@ function decoder(column: Column): Decode {
 /** The type that a column's values are compared in, where it is not the column's own. */
 function comparedAs({ kind, array }: Column): string | undefined {
   if (kind === 'json') return array ? 'jsonb[]' : 'jsonb'
-  // A number too large for the column then matches nothing, as on SQLite, and is no error.
+  // As int8, a number too large for the column matches nothing, as on SQLite, instead of raising an error.
   return !array && (kind === 'integer' || kind === 'bigint') ? 'int8' : undefined
 }
 
@@ -52,7 +52,10 @@ function comparand(column: Column, placeholder: string): string {
   return type ? `${placeholder}::${type}` : placeholder
 }
 
-/** A boolean that the config declares is kept in a column of numbers or text, and either takes an integer. */
+/**
+ * Converts between a real boolean and a numeric or text column that the config declares as boolean. Both of those
+ * accept an integer.
+ */
 function conversion(
   from: Column | undefined,
   to: Column,
@@ -76,7 +79,10 @@ function matchOne(columns: readonly Column[]): Matcher {
   }
 }
 
-/** There is no array of arrays, so such keys travel as JSON, which the table's row type converts. */
+/**
+ * PostgreSQL has no arrays of arrays, so keys with an array column are sent as JSON and converted by the table's
+ * row type.
+ */
 function matchRecords(columns: readonly Column[], table: Table): Matcher {
   const text = (column: Column, value: Canonical): string | null => {
     const parameter = encode(column, value)
@@ -108,7 +114,7 @@ function matchMany(columns: readonly Column[], table?: Table): Matcher {
     const type = comparedAs(column) ?? (column.kind === 'boolean' ? 'bool' : undefined)
     if (type) return `${placeholder}::${type}[]`
     if (columns.length === 1) return placeholder
-    // `unnest` cannot infer a type, so the empty subquery lends the column's.
+    // `unnest` cannot infer the parameter's type, so an empty subquery supplies the column's type.
     return `coalesce(${placeholder}, array(select ${column.sql} from ${table!.sql} limit 0))`
   }
   const part = (key: KeyValue, i: number): Canonical =>
@@ -117,7 +123,7 @@ function matchMany(columns: readonly Column[], table?: Table): Matcher {
     sql(references, next, count = 0) {
       const left = columns.map((column, i) => comparable(column, references[i])).join(', ')
       const lists = columns.map((column) => list(column, next())).join(', ')
-      // `any` hashes a list only if it has the column's very type.
+      // `= any` uses a hash table only if the array has exactly the column's type.
       const joined = columns.length > 1 || (count >= LONG_LIST && comparedAs(first) !== undefined)
       return joined ? `(${left}) in (select * from unnest(${lists}))` : `${left} = any(${lists})`
     },
@@ -128,7 +134,7 @@ function matchMany(columns: readonly Column[], table?: Table): Matcher {
   }
 }
 
-const namesOf = (table: string, numbers: string): string =>
+const columnNamesSql = (table: string, numbers: string): string =>
   `(select json_agg(attname order by place) from unnest(${numbers}) with ordinality part(attnum, place)
     join pg_attribute using (attnum) where attrelid = ${table})`
 
@@ -149,7 +155,7 @@ export const postgresSyntax: Syntax = {
     `row(${pairs.map(([a]) => a).join(', ')})::text = row(${pairs.map(([, b]) => b).join(', ')})::text`,
   findTable: (name) => `select 1 where to_regclass('${name}') is not null`,
   findChildren: ({ sql }, bind) =>
-    `select nullif(nspname, current_schema()), relname, ${namesOf('conrelid', 'conkey')}, ${namesOf('confrelid', 'confkey')}
+    `select nullif(nspname, current_schema()), relname, ${columnNamesSql('conrelid', 'conkey')}, ${columnNamesSql('confrelid', 'confkey')}
      from pg_constraint join pg_class c on c.oid = conrelid join pg_namespace n on n.oid = relnamespace
      where confrelid = to_regclass(${bind(sql)}) and conparentid = 0
        and (confdeltype not in ('a', 'r') or has_table_privilege(conrelid, 'select'))`,

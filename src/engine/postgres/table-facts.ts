@@ -5,16 +5,19 @@ import { builtInType } from './types.js'
 
 export interface ColumnFacts {
   readonly name: string
-  /** Of the type below any domains. */
+  /** For a domain, the id of its base type. */
   readonly typeId: number
   readonly type: string
   readonly sequence: string | null
 }
 
-/** What a writer must know of a table beyond the generated file, which is the same for both engines. */
+/**
+ * What the writer reads from the catalogue. The generated file is the same for both engines, so it lacks these
+ * details.
+ */
 export interface TableFacts {
   readonly columns: ReadonlyMap<string, ColumnFacts>
-  /** A trigger may change a row after `returning` has reported it. */
+  /** The table has an `after` trigger of the user's, which may change a row after `returning` has reported it. */
   readonly afterTriggers: boolean
 }
 
@@ -43,9 +46,9 @@ export function parseFacts([columns, afterTriggers]: readonly unknown[]): TableF
   return { columns: new Map(list.map((it) => [it.name, it])), afterTriggers: afterTriggers === 't' }
 }
 
-export function factsOf(facts: TableFacts, table: Table, column: Column): ColumnFacts {
-  const known = facts.columns.get(column.name)
-  if (known) return known
+export function columnFacts(facts: TableFacts, table: Table, column: Column): ColumnFacts {
+  const found = facts.columns.get(column.name)
+  if (found) return found
   throw databaseError(
     { kind: 'schema', detail: 'no such column', columnNames: [column.name] },
     undefined,
@@ -54,10 +57,11 @@ export function factsOf(facts: TableFacts, table: Table, column: Column): Column
 }
 
 /**
- * A write that returns a value which cannot be read must not stay. For a plain column this is SQL that fails the
- * statement, which saves a transaction's two round trips. `undefined` says that only reading the value will tell.
+ * A write must be undone if it returns a value that cannot be decoded. This gives `when` clauses that make the
+ * statement itself fail on such a value, which saves the two round trips of a transaction. The list is empty if
+ * every value can be decoded. `undefined` means that SQL cannot check this column.
  */
-export function guardOf(facts: TableFacts, table: Table, column: Column): string[] | undefined {
+export function decodabilityCheck(facts: TableFacts, table: Table, column: Column): string[] | undefined {
   const type = builtInType(facts.columns.get(column.name)?.typeId ?? 0)
   const value = `${table.alias}.${column.sql}`
   if (column.kind === 'text' || (column.kind === 'bigint' && type?.kind === 'integer')) return []
@@ -72,19 +76,22 @@ export function guardOf(facts: TableFacts, table: Table, column: Column): string
   return readable ? [`when not ${readable} then '${UNREADABLE}${column.index}'`] : []
 }
 
-/** The right side of a `set` that leaves a value as it is spelled when it is written back. */
+/**
+ * The right side of a `set` that keeps the stored value if the new one is equal. Writing back a value that was read
+ * then changes nothing, not even JSON formatting or the scale of a numeric.
+ */
 export function keepIfEqual(facts: ColumnFacts, table: Table, column: Column, bind: () => string): string {
   const old = `${table.alias}.${column.sql}`
   const given = bind()
   const typed = `${given}::${facts.type}`
   const keep = (same: string): string => `case when ${same} then ${old} else ${typed} end`
   if (column.array) {
-    // A slice counts from 1, whatever the array's bounds. Some types that are read as text have no equality.
+    // The slice `[:]` resets the array's lower bound to 1. The cast is for types that have no equality operator.
     const cast = column.kind === 'json' ? '::jsonb[]' : column.kind === 'text' ? '::text[]' : ''
     return keep(`(${old})[:]${cast} = ${typed}${cast}`)
   }
   if (column.kind === 'json') {
-    // A JSON null reads as `null`, which a NOT NULL column could not otherwise take back.
+    // A JSON null is read as `null`. In a NOT NULL column, writing that back must keep the JSON null.
     return keep(
       `${old}::jsonb = ${column.nullable ? `${typed}::jsonb` : `coalesce(${typed}::jsonb, 'null')`}`,
     )

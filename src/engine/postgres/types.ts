@@ -1,6 +1,6 @@
 import type { Kind, ValueType } from '../../schema/schema.js'
 
-/** The built-in types that a kind stands for: name, object id, the id of its array, kind. */
+/** The built-in types that have a kind: name, object id, object id of the array type, and kind. */
 const BUILT_IN: readonly (readonly [string, number, number, Kind])[] = [
   ['bool', 16, 1000, 'boolean'],
   ['bytea', 17, 1001, 'bytes'],

@@ -5,41 +5,57 @@ import type { Entity, KeyValue } from '../../schema/values.js'
 import { memo } from '../../util/memo.js'
 import type { Compiled, Compiler } from '../compiler/compiler.js'
 import { fragment } from '../compiler/fragment.js'
-import type { Change, EnsureTransaction, Values, Writer } from '../driver.js'
+import type { Change, EnsureTransaction, Statement, Values, Writer } from '../driver.js'
 import { databaseError } from '../failure.js'
 import { identityOf, keyOfEntity } from '../keys.js'
 import { resultShape } from '../result-shape.js'
+import type { RawRow } from '../values/row-mapper.js'
 import { compileChange, keyOfValues, storedValue } from '../write-sql.js'
-import { advanceSql, insertListsSql, insertValuesSql, listsOf, unnest, updateListsSql } from './bulk.js'
-import type { PostgresConnection } from './connection.js'
+import {
+  advanceSequenceSql,
+  columnArrays,
+  insertUnnestSql,
+  insertValuesSql,
+  unnest,
+  updateUnnestSql,
+} from './bulk.js'
 import { postgresSyntax as syntax } from './syntax.js'
-import { factsOf, guardOf, keepIfEqual, type TableFacts } from './table-facts.js'
+import { columnFacts, decodabilityCheck, keepIfEqual, type TableFacts } from './table-facts.js'
 
 /** Keeps a statement's text and result well below the limits of strings and of the protocol. */
 const ROWS_PER_STATEMENT = 50_000
 const PARAMETERS_PER_STATEMENT = 65_535
 const INTEGER_LIMITS: Record<string, number> = { smallint: 2 ** 15, integer: 2 ** 31 }
 
+/** What the writer needs from its connection. */
+interface WriterConnection {
+  rows(statement: Statement, parameters: readonly unknown[]): Promise<RawRow[]>
+  tableFacts(table: Pick<Table, 'sql'>): Promise<TableFacts>
+}
+
 interface WriteStatement extends Compiled {
   readonly replan?: boolean
 }
 
-interface WriteJob {
+interface WriteContext {
   readonly table: Table
   readonly facts: TableFacts
   readonly ensureTransaction: EnsureTransaction
-  /** What is written, to find the column that an error is about. */
+  /** The rows being written, which are searched for the column that caused an error. */
   readonly rows: readonly Values[]
-  /** It returns the rows as they were, so there is nothing to read again. */
-  readonly removes?: boolean
+  /** A delete returns the rows as they were, so they are not read again after triggers. */
+  readonly isDelete?: boolean
 }
 
-/** A list is one statement with an array for each column, so a write is one round trip and mostly needs no `begin`. */
+/**
+ * Writes many rows in one statement, with an array parameter for each column. A write is then one round trip, and
+ * usually needs no transaction.
+ */
 export class PostgresWriter implements Writer {
-  readonly #connection: PostgresConnection
+  readonly #connection: WriterConnection
   readonly #compiler: Compiler
 
-  constructor(connection: PostgresConnection, compiler: Compiler) {
+  constructor(connection: WriterConnection, compiler: Compiler) {
     this.#connection = connection
     this.#compiler = compiler
   }
@@ -49,31 +65,36 @@ export class PostgresWriter implements Writer {
     rows: readonly Values[],
     ensureTransaction: EnsureTransaction,
   ): Promise<Entity[]> {
-    const facts = await this.#connection.factsOf(table)
-    const { columns, optional } = survey(table, rows)
-    const numbered = columns.filter(({ auto }) => auto).map(({ name }) => name)
-    if (numbered.length > 0) await ensureTransaction()
-    const job = { table, facts, ensureTransaction, rows }
+    const facts = await this.#connection.tableFacts(table)
+    const { columns, optional } = givenColumns(table, rows)
+    const autoColumns = columns.filter(({ auto }) => auto).map(({ name }) => name)
+    if (autoColumns.length > 0) await ensureTransaction()
+    const context = { table, facts, ensureTransaction, rows }
     let created: Entity[]
     if (rows.length > 1 && columns.length > 0 && optional.length === 0) {
-      const sql = insertListsSql(facts, table, columns)
-      created = await this.#run(job, rows, ROWS_PER_STATEMENT, (part) => ({
+      const sql = insertUnnestSql(facts, table, columns)
+      created = await this.#runInBatches(context, rows, ROWS_PER_STATEMENT, (batch) => ({
         sql,
-        parameters: listsOf(part, columns),
+        parameters: columnArrays(batch, columns),
       }))
     } else {
-      const named = columns.length > 0 ? columns : table.columns.slice(0, 1)
-      created = await this.#run(job, rows, Math.floor(PARAMETERS_PER_STATEMENT / named.length), (part) => ({
-        sql: insertValuesSql(table, named, part),
-        parameters: part.flatMap((row) =>
-          columns
-            .filter(({ index }) => row[index] !== undefined)
-            .map((column) => storedValue(syntax, column, row)),
-        ),
-        replan: part.length > 1,
-      }))
+      const listed = columns.length > 0 ? columns : table.columns.slice(0, 1)
+      created = await this.#runInBatches(
+        context,
+        rows,
+        Math.floor(PARAMETERS_PER_STATEMENT / listed.length),
+        (batch) => ({
+          sql: insertValuesSql(table, listed, batch),
+          parameters: batch.flatMap((row) =>
+            columns
+              .filter(({ index }) => row[index] !== undefined)
+              .map((column) => storedValue(syntax, column, row)),
+          ),
+          replan: batch.length > 1,
+        }),
+      )
     }
-    if (numbered.length > 0) await this.advanceSequences(table, numbered)
+    if (autoColumns.length > 0) await this.advanceSequences(table, autoColumns)
     return created
   }
 
@@ -91,13 +112,18 @@ export class PostgresWriter implements Writer {
         ensureTransaction,
       )
     }
-    const facts = await this.#connection.factsOf(table)
-    const { columns, optional } = survey(table, rows)
-    const sql = updateListsSql(facts, table, columns, optional)
-    return this.#run({ table, facts, ensureTransaction, rows }, rows, ROWS_PER_STATEMENT, (part) => ({
-      sql,
-      parameters: listsOf(part, columns, optional),
-    }))
+    const facts = await this.#connection.tableFacts(table)
+    const { columns, optional } = givenColumns(table, rows)
+    const sql = updateUnnestSql(facts, table, columns, optional)
+    return this.#runInBatches(
+      { table, facts, ensureTransaction, rows },
+      rows,
+      ROWS_PER_STATEMENT,
+      (batch) => ({
+        sql,
+        parameters: columnArrays(batch, columns, optional),
+      }),
+    )
   }
 
   async change(
@@ -106,14 +132,19 @@ export class PostgresWriter implements Writer {
     change: Change,
     ensureTransaction: EnsureTransaction,
   ): Promise<Entity[]> {
-    const facts = await this.#connection.factsOf(table)
+    const facts = await this.#connection.tableFacts(table)
     const assign = (column: Column, bind: () => string): string =>
-      keepIfEqual(factsOf(facts, table, column), table, column, bind)
+      keepIfEqual(columnFacts(facts, table, column), table, column, bind)
     // One statement, so that a subquery in an expression sees no row that the call has changed.
-    return this.#run({ table, facts, ensureTransaction, rows: [change.values] }, keys, Infinity, (part) => ({
-      ...compileChange(this.#compiler, table, part, change, assign),
-      replan: change.expressions.size > 0,
-    }))
+    return this.#runInBatches(
+      { table, facts, ensureTransaction, rows: [change.values] },
+      keys,
+      Infinity,
+      (batch) => ({
+        ...compileChange(this.#compiler, table, batch, change, assign),
+        replan: change.expressions.size > 0,
+      }),
+    )
   }
 
   async delete(
@@ -121,38 +152,44 @@ export class PostgresWriter implements Writer {
     keys: readonly KeyValue[],
     ensureTransaction: EnsureTransaction,
   ): Promise<Entity[]> {
-    const facts = await this.#connection.factsOf(table)
-    // One statement, so that rows which point at each other go together.
-    return this.#run({ table, facts, ensureTransaction, rows: [], removes: true }, keys, Infinity, (part) =>
-      this.#compiler.compile(
-        undefined,
-        (it) => `delete from ${table.sql} where ${it.matchAny(table, table.key, part)}`,
-      ),
+    const facts = await this.#connection.tableFacts(table)
+    // One statement, so that rows which reference each other can be deleted together.
+    return this.#runInBatches(
+      { table, facts, ensureTransaction, rows: [], isDelete: true },
+      keys,
+      Infinity,
+      (batch) =>
+        this.#compiler.compile(
+          undefined,
+          (it) => `delete from ${table.sql} where ${it.matchAny(table, table.key, batch)}`,
+        ),
     )
   }
 
-  async #run<T>(
-    job: WriteJob,
+  async #runInBatches<T>(
+    context: WriteContext,
     items: readonly T[],
-    size: number,
-    step: (part: readonly T[]) => WriteStatement,
+    batchSize: number,
+    statementFor: (batch: readonly T[]) => WriteStatement,
   ): Promise<Entity[]> {
-    const { table, facts } = job
-    const { returning, guarded } = returningOf(facts)(table)
-    const readAgain = facts.afterTriggers && !job.removes && table.key.length > 0
-    if (items.length > size || readAgain || !guarded) await job.ensureTransaction()
+    const { table, facts } = context
+    const { returning, checked } = returningClauseOf(facts)(table)
+    const readAgain = facts.afterTriggers && !context.isDelete && table.key.length > 0
+    if (items.length > batchSize || readAgain || !checked) await context.ensureTransaction()
     const { toEntity } = resultShape(syntax, table)
     const written: Entity[] = []
     try {
-      for (let start = 0; start < items.length; start += size) {
-        const { sql, parameters, replan } = step(
-          items.length > size ? items.slice(start, start + size) : items,
+      for (let start = 0; start < items.length; start += batchSize) {
+        const { sql, parameters, replan } = statementFor(
+          items.length > batchSize ? items.slice(start, start + batchSize) : items,
         )
-        const rows = await this.#connection.rows({ sql: sql + returning, table, replan: replan }, parameters)
+        const rows = await this.#connection.rows({ sql: sql + returning, table, replan }, parameters)
         for (const row of rows) written.push(toEntity(row))
       }
     } catch (error) {
-      throw error instanceof InvalidValueError && !error.columns ? (blame(job, error) ?? error) : error
+      throw error instanceof InvalidValueError && !error.columns
+        ? (integerOverflowError(context, error) ?? error)
+        : error
     }
     return readAgain && written.length > 0 ? this.#readAgain(table, written) : written
   }
@@ -170,8 +207,8 @@ export class PostgresWriter implements Writer {
   }
 
   async virtualRows(table: Table, rows: readonly Values[], position: Column): Promise<OperationNode> {
-    const facts = await this.#connection.factsOf(table)
-    const lists = listsOf(rows, table.columns)
+    const facts = await this.#connection.tableFacts(table)
+    const lists = columnArrays(rows, table.columns)
     return fragment((compiler) => {
       let next = 0
       const unnested = unnest(facts, table, table.columns, () => compiler.bind(lists[next++]))
@@ -181,34 +218,41 @@ export class PostgresWriter implements Writer {
   }
 
   async advanceSequences(table: Pick<Table, 'sql'>, columns: readonly string[]): Promise<void> {
-    const facts = await this.#connection.factsOf(table)
+    const facts = await this.#connection.tableFacts(table)
     for (const name of columns) {
       const { sequence, type = '' } = facts.columns.get(name) ?? {}
       if (!sequence || !/int|numeric/.test(type)) continue
-      await this.#connection.rows({ sql: advanceSql(table, quote(name)) }, [sequence])
+      await this.#connection.rows({ sql: advanceSequenceSql(table, quote(name)) }, [sequence])
     }
   }
 }
 
-/** The columns that any row gives, and those of them that not all do. */
-function survey(table: Table, rows: readonly Values[]): { columns: Column[]; optional: Column[] } {
+/** The columns that at least one row has a value for. `optional` are those among them that some row leaves out. */
+function givenColumns(table: Table, rows: readonly Values[]): { columns: Column[]; optional: Column[] } {
   const columns = table.columns.filter(({ index }) => rows.some((row) => row[index] !== undefined))
   return { columns, optional: columns.filter(({ index }) => rows.some((row) => row[index] === undefined)) }
 }
 
-const returningOf = memo((facts: TableFacts) =>
+/**
+ * The `returning` clause of a table's writes. `checked` says that the clause itself fails on every value that could
+ * not be decoded, so the write needs no transaction to be undone.
+ */
+const returningClauseOf = memo((facts: TableFacts) =>
   memo((table: Table) => {
-    const guards = table.columns.map((column) => guardOf(facts, table, column))
-    const cases = guards.flatMap((guard) => guard ?? []).join(' ')
+    const checks = table.columns.map((column) => decodabilityCheck(facts, table, column))
+    const cases = checks.flatMap((check) => check ?? []).join(' ')
     return {
       returning: ` returning ${resultShape(syntax, table).sql}${cases && `, (case ${cases} end)::int`}`,
-      guarded: !guards.includes(undefined),
+      checked: !checks.includes(undefined),
     }
   }),
 )
 
-/** The server does not say which column a number was too large for. */
-function blame({ table, facts, rows }: WriteJob, error: InvalidValueError): Error | undefined {
+/** Finds the column of an out-of-range integer, which the server's error does not name. */
+function integerOverflowError(
+  { table, facts, rows }: WriteContext,
+  error: InvalidValueError,
+): Error | undefined {
   const column = table.columns.find(({ name, index }) => {
     const limit = INTEGER_LIMITS[facts.columns.get(name)?.type ?? '']
     return rows.some((row) => Number(row[index]) >= limit || Number(row[index]) < -limit)

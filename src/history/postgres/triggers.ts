@@ -1,5 +1,5 @@
-import { advanceSql } from '../../engine/postgres/bulk.js'
-import { escaped } from '../../engine/postgres/escaped.js'
+import { advanceSequenceSql } from '../../engine/postgres/bulk.js'
+import { stringLiteral } from '../../engine/postgres/string-literal.js'
 import {
   entriesOf,
   listOf,
@@ -13,30 +13,46 @@ import {
   type TableName,
 } from '../../schema/history-format.js'
 import { quote } from '../../schema/model.js'
-import { chooseKey, type Ask, type Described, type RecordedColumn, type Recorder } from '../recorder.js'
+import {
+  chooseKey,
+  type RecordedColumn,
+  type RecordedTable,
+  type Recorder,
+  type RunSql,
+} from '../recorder.js'
 
-const EVENTS = {
+const TRANSITION_TABLES = {
   insert: 'new table as kysely_store_new',
   update: 'old table as kysely_store_old new table as kysely_store_new',
   delete: 'old table as kysely_store_old',
 }
 
 /**
- * The functions run as their owner, so a role needs no grant on the history to be recorded, and cannot alter it. Their
- * plans are cached from the first statement, so they must suit one row and a million: index look-ups and hash joins.
+ * The functions are `security definer`, so a role's writes are recorded without any grant that would let it alter
+ * history. Their plans are cached on first use and must suit one row as well as a million, so the planner is
+ * limited to index look-ups and hash joins.
  */
-async function define(ask: Ask, signature: string, returns: string, body: string): Promise<void> {
-  const [[home]] = await ask('select current_schema()::text')
-  await ask(
+async function createFunction(
+  runSql: RunSql,
+  signature: string,
+  returns: string,
+  body: string,
+): Promise<void> {
+  const [[schema]] = await runSql('select current_schema()::text')
+  await runSql(
     `create or replace function ${signature} returns ${returns} language plpgsql security definer ` +
-      `set search_path = ${quote(home as string)}, pg_temp set enable_seqscan = off set enable_nestloop = off set jit = off ` +
-      `as ${escaped(`#variable_conflict use_column\n${body}`)}`,
+      `set search_path = ${quote(schema as string)}, pg_temp set enable_seqscan = off set enable_nestloop = off set jit = off ` +
+      `as ${stringLiteral(`#variable_conflict use_column\n${body}`)}`,
   )
-  await ask(`revoke all on function ${signature} from public`)
+  await runSql(`revoke all on function ${signature} from public`)
 }
 
-/** The setting only remembers the number. It counts while that revision is pending, which only this transaction sees. */
-const REVISE = `
+/**
+ * Returns the transaction's revision, creating it if needed, and adds the entries table $1 to its `pending` list.
+ * The setting `kysely_store.revision` is trusted only if it names a pending revision, which no other transaction
+ * can see.
+ */
+const OPEN_REVISION_BODY = `
   declare
     own bigint := nullif(current_setting('kysely_store.revision', true), '');
     tables text := (select pending from ${REVISIONS} where revision = own);
@@ -51,8 +67,11 @@ const REVISE = `
     return own;
   end`
 
-/** Runs at commit. A revision keeps its first number unless a later one has been given out. */
-const NUMBER = `
+/**
+ * Runs at commit, and sets the revision's time and actor. If a later revision has been created meanwhile, this one
+ * is renumbered, so that numbers follow the order of commits.
+ */
+const FINALIZE_REVISION_BODY = `
   declare
     final bigint := new.revision;
     entries regclass;
@@ -75,8 +94,11 @@ const NUMBER = `
     return null;
   end`
 
-/** Statement triggers miss writes that name a partition, so a partitioned table is recorded row by row. */
-function recording(table: Described): string {
+/**
+ * The body of a table's trigger function. Statement triggers miss writes made directly to a partition, so a
+ * partitioned table is recorded row by row.
+ */
+function triggerBody(table: RecordedTable): string {
   const { key, partitioned } = table
   const entries = sqlOf(entriesOf(table))
   const columns = table.columns.map(({ name }) => name)
@@ -84,45 +106,46 @@ function recording(table: Described): string {
   const oldRows = `${partitioned ? '(select old.*)' : 'kysely_store_old'} ${was}`
   const newRows = `${partitioned ? '(select new.*)' : 'kysely_store_new'} ${is}`
   // A subquery, so that it runs once, and only if there is a row to record.
-  const revision = `(select kysely_store_revise(${escaped(entries)}))`
+  const revision = `(select kysely_store_revise(${stringLiteral(entries)}))`
   // The row is read again, as another trigger may have changed it since.
   const current = (row: string): string =>
     `lateral (select * from ${sqlOf(table)} ${now} where ${sameKey(key, now, row)} limit 1) ${now}`
-  const lacks = (row: string): string => `${row}.${quote(key[0])} is null`
+  const isMissing = (row: string): string => `${row}.${quote(key[0])} is null`
 
-  const stay = (operation: string, from: string): string =>
+  const recordCurrent = (operation: string, from: string): string =>
     recordSql(
       table,
       columns,
       `select ${listOf(columns, now)}, ${revision}, '${operation}' from ${from}, ${current(is)}`,
     )
-  const go = (from: string): string => {
-    const rows = `select ${listOf(columns, was)}, ${revision}, 'destroy' from ${from} left join ${current(was)} on true where ${lacks(now)}`
+  const recordDestroyed = (from: string): string => {
+    const rows = `select ${listOf(columns, was)}, ${revision}, 'destroy' from ${from} left join ${current(was)} on true where ${isMissing(now)}`
     return `with recorded as (${recordSql(table, columns, rows)} returning ctid, ${OPERATION})
       select array_agg(ctid) into kysely_store_void from recorded where ${OPERATION} = 'void'`
   }
-  // Cascades may pass a row through several keys and values in one statement, so only the balance of a key tells.
-  const moved = (balance: string): string =>
+  // Cascades may change a row's key several times in one statement. So each key is judged by its balance: how often
+  // it appears among the new rows, minus how often among the old.
+  const keysWithBalance = (balance: string): string =>
     `(select ${listOf(key)} from (select ${listOf(key, is)}, 1 as kysely_store_sign from ${newRows} ` +
     `union all select ${listOf(key, was)}, -1 from ${oldRows}) moves group by ${listOf(key)} having sum(kysely_store_sign) ${balance})`
   const changed =
     `(select distinct ${listOf(key, is)} from ${newRows} join ${oldRows} on ${sameKey(key, was, is)} ` +
     `where not record_image_eq(${was}, ${is})) ${is}`
-  const left = `(select distinct on (${listOf(key, was)}) * from ${oldRows} where (${listOf(key, was)}) in ${moved('< 0')}) ${was}`
+  const vacated = `(select distinct on (${listOf(key, was)}) * from ${oldRows} where (${listOf(key, was)}) in ${keysWithBalance('< 0')}) ${was}`
   return `
   declare
     kysely_store_void tid[];
   begin
     if tg_op = 'INSERT' then
-      ${stay('create', newRows)};
+      ${recordCurrent('create', newRows)};
     elsif tg_op = 'DELETE' then
-      ${go(oldRows)};
+      ${recordDestroyed(oldRows)};
     else
-      if exists ${moved('<> 0')} then
-        ${stay('create', `${moved('> 0')} ${is}`)};
-        ${go(left)};
+      if exists ${keysWithBalance('<> 0')} then
+        ${recordCurrent('create', `${keysWithBalance('> 0')} ${is}`)};
+        ${recordDestroyed(vacated)};
       end if;
-      ${stay('update', changed)};
+      ${recordCurrent('update', changed)};
     end if;
     if kysely_store_void is not null then
       delete from ${entries} where ctid = any (kysely_store_void);
@@ -131,11 +154,11 @@ function recording(table: Described): string {
   end`
 }
 
-async function describe(ask: Ask, table: TableName): Promise<Described | undefined> {
-  const [found] = await ask(`
+async function describe(runSql: RunSql, table: TableName): Promise<RecordedTable | undefined> {
+  const [found] = await runSql(`
     with recursive typed as (
       select attnum, attname, attnotnull, attcollation, atttypid as id from pg_attribute
-      where attrelid = to_regclass(${escaped(sqlOf(table))}) and attnum > 0 and not attisdropped
+      where attrelid = to_regclass(${stringLiteral(sqlOf(table))}) and attnum > 0 and not attisdropped
       union all
       select attnum, attname, attnotnull, attcollation, typbasetype from typed join pg_type on oid = id where typtype = 'd'
     ), plain as (select typed.*, ' collate ' || nullif(attcollation, typcollation)::regcollation as collated from typed join pg_type on oid = id where typtype <> 'd')
@@ -151,7 +174,7 @@ async function describe(ask: Ask, table: TableName): Promise<Described | undefin
         ) parts
         where indrelid = c.oid and indisunique and indisvalid and indpred is null and required)
     )::text as facts, (select nspname::text from pg_namespace where oid = relnamespace) as home
-    from pg_class c where oid = to_regclass(${escaped(sqlOf(table))}) and relkind in ('r', 'p')`)
+    from pg_class c where oid = to_regclass(${stringLiteral(sqlOf(table))}) and relkind in ('r', 'p')`)
   if (!found) return undefined
   const { schema, partitioned, columns, keys } = JSON.parse(found[0] as string) as {
     schema: boolean
@@ -163,70 +186,78 @@ async function describe(ask: Ask, table: TableName): Promise<Described | undefin
   return { name: table.name, schema: schema ? (found[1] as string) : undefined, columns, key, partitioned }
 }
 
-const functionOf = (table: TableName): string => `${sqlOf(entriesOf(table))}()`
+const triggerFunctionOf = (table: TableName): string => `${sqlOf(entriesOf(table))}()`
 
 export const postgresRecorder: Recorder = {
   describe,
   tableOptions: '',
 
-  async setUp(ask) {
-    await ask(
+  async createSharedTables(runSql) {
+    await runSql(
       `create table if not exists ${REVISIONS} (revision bigserial primary key, at timestamptz not null, actor text, ` +
         'partial boolean not null default false, pending text)',
     )
-    if ((await ask(`select 1 from pg_trigger where tgrelid = '${REVISIONS}'::regclass`)).length > 0) return
-    await define(ask, 'kysely_store_revise(regclass)', 'bigint', REVISE)
-    await define(ask, 'kysely_store_number()', 'trigger', NUMBER)
-    await ask(
+    if ((await runSql(`select 1 from pg_trigger where tgrelid = '${REVISIONS}'::regclass`)).length > 0) return
+    await createFunction(runSql, 'kysely_store_revise(regclass)', 'bigint', OPEN_REVISION_BODY)
+    await createFunction(runSql, 'kysely_store_number()', 'trigger', FINALIZE_REVISION_BODY)
+    await runSql(
       `create constraint trigger kysely_store_number after insert on ${REVISIONS} deferrable initially deferred ` +
         'for each row when (new.pending is not null) execute function kysely_store_number()',
     )
   },
 
-  async revise(ask, table) {
-    return Number((await ask(`select kysely_store_revise(${escaped(sqlOf(entriesOf(table)))})`))[0][0])
-  },
-
-  async attach(ask, table) {
-    await this.detach(ask, table)
-    await define(ask, functionOf(table), 'trigger', recording(table))
-    for (const [event, transitions] of Object.entries(EVENTS)) {
-      const level = table.partitioned ? 'for each row' : `referencing ${transitions} for each statement`
-      await ask(
-        `create trigger kysely_store_${event} after ${event} on ${sqlOf(table)} ${level} execute function ${functionOf(table)}`,
-      )
-    }
-  },
-
-  async detach(ask, table) {
-    await ask(`drop function if exists ${functionOf(table)} cascade`)
-  },
-
-  async isAttached(ask, table) {
-    const found = await ask(
-      `select tgname from pg_trigger where tgrelid = to_regclass(${escaped(sqlOf(table))}) ` +
-        `and tgfoid = to_regprocedure(${escaped(functionOf(table))}) and tgenabled <> 'D'`,
+  async openRevision(runSql, table) {
+    return Number(
+      (await runSql(`select kysely_store_revise(${stringLiteral(sqlOf(entriesOf(table)))})`))[0][0],
     )
-    return found.length === Object.keys(EVENTS).length
   },
 
-  async advance(ask, table) {
-    for (const name of table.key) {
-      const [[sequence]] = await ask(
-        `select pg_get_serial_sequence(${escaped(sqlOf(table))}, ${escaped(name)})`,
+  async createTriggers(runSql, table) {
+    await this.dropTriggers(runSql, table)
+    await createFunction(runSql, triggerFunctionOf(table), 'trigger', triggerBody(table))
+    for (const [event, transitions] of Object.entries(TRANSITION_TABLES)) {
+      const level = table.partitioned ? 'for each row' : `referencing ${transitions} for each statement`
+      await runSql(
+        `create trigger kysely_store_${event} after ${event} on ${sqlOf(table)} ${level} execute function ${triggerFunctionOf(table)}`,
       )
-      const sql = advanceSql({ sql: sqlOf(entriesOf(table)) }, quote(name), escaped(String(sequence)))
-      if (sequence !== null) await ask(sql)
     }
   },
 
-  async retire(ask, entries, column) {
-    await ask(`alter table ${entries} alter ${quote(column)} type text`)
+  async dropTriggers(runSql, table) {
+    await runSql(`drop function if exists ${triggerFunctionOf(table)} cascade`)
+  },
+
+  async hasTriggers(runSql, table) {
+    const found = await runSql(
+      `select tgname from pg_trigger where tgrelid = to_regclass(${stringLiteral(sqlOf(table))}) ` +
+        `and tgfoid = to_regprocedure(${stringLiteral(triggerFunctionOf(table))}) and tgenabled <> 'D'`,
+    )
+    return found.length === Object.keys(TRANSITION_TABLES).length
+  },
+
+  async advanceAutoKey(runSql, table) {
+    for (const name of table.key) {
+      const [[sequence]] = await runSql(
+        `select pg_get_serial_sequence(${stringLiteral(sqlOf(table))}, ${stringLiteral(name)})`,
+      )
+      const sql = advanceSequenceSql(
+        { sql: sqlOf(entriesOf(table)) },
+        quote(name),
+        stringLiteral(String(sequence)),
+      )
+      if (sequence !== null) await runSql(sql)
+    }
+  },
+
+  async retireColumn(runSql, entries, column) {
+    await runSql(`alter table ${entries} alter ${quote(column)} type text`)
   },
 
   convert: (sql, type) => `${sql}::${type}`,
 
-  async retypeKey(ask, entries, { name, type }) {
-    await ask(`alter table ${entries} alter ${quote(name)} type ${type} using ${quote(name)}::text::${type}`)
+  async retypeKey(runSql, entries, { name, type }) {
+    await runSql(
+      `alter table ${entries} alter ${quote(name)} type ${type} using ${quote(name)}::text::${type}`,
+    )
   },
 }

@@ -1,5 +1,5 @@
 import { Kysely, sql, type Dialect } from 'kysely'
-import { followingAlters } from '../../history/migration.js'
+import { withHistoryTracking } from '../../history/follow-migration.js'
 import type { MigrationFunction } from '../load.js'
 import type { Session } from '../session.js'
 
@@ -21,7 +21,7 @@ const SEQUENCES = sql<Sequence>`
   where s.increment_by > 0`
 
 export async function migratePostgres<T>(open: () => Dialect, session: Session<T>): Promise<T> {
-  const db = new Kysely<unknown>({ dialect: followingAlters(open()) })
+  const db = new Kysely<unknown>({ dialect: withHistoryTracking(open()) })
   try {
     return await session(db, keepingLastKeys)
   } finally {

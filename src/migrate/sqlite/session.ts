@@ -1,5 +1,5 @@
 import { Kysely, sql, type DatabaseIntrospector, type Dialect } from 'kysely'
-import { followingAlters } from '../../history/migration.js'
+import { withHistoryTracking } from '../../history/follow-migration.js'
 import type { Session } from '../session.js'
 import { MigrationWatch } from './watch.js'
 
@@ -19,7 +19,7 @@ export async function migrateSqlite<T>(open: () => Dialect, session: Session<T>)
 }
 
 async function attempt<T>(dialect: Dialect, watch: MigrationWatch, session: Session<T>): Promise<T> {
-  const db = new Kysely<unknown>({ dialect: followingAlters(watched(dialect, watch)) })
+  const db = new Kysely<unknown>({ dialect: withHistoryTracking(watched(dialect, watch)) })
   try {
     if (!watch.foreignKeys) await sql`pragma foreign_keys = off`.execute(db)
     return await session(db, (step) => watch.guard(step))

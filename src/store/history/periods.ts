@@ -28,7 +28,7 @@ export function loadPeriods(context: ExecutionContext): Promise<Period[]> {
   const { syntax } = context.engine.platform
   return readPeriods({
     syntax,
-    ask: async (sql) => (await run(context, { statement: { sql }, parameters: [] })) as unknown[][],
+    runSql: async (sql) => (await run(context, { statement: { sql }, parameters: [] })) as unknown[][],
   })
 }
 

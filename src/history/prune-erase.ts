@@ -21,16 +21,16 @@ import type { HistorySession } from './session.js'
 
 const KEYS_PER_STATEMENT = 200
 
-/** Removes the entries that no moment from `before` on needs, and returns their number. */
-export async function prune(keeper: HistorySession, given: TableName, before: Date): Promise<number> {
-  const { ask, syntax } = keeper
-  const table = (await periodsOf(keeper, given)).at(-1)!
+/** Removes the entries that are not needed to read the table at `before` or later. Returns how many it removed. */
+export async function prune(session: HistorySession, given: TableName, before: Date): Promise<number> {
+  const { runSql, syntax } = session
+  const table = (await periodsOf(session, given)).at(-1)!
   const entries = sqlOf(entriesOf(table))
   const moment = syntax.parameter(
     { kind: 'timestamp', field: 'at', name: 'at', sql: 'at', index: -1 },
     formatTimestamp(before)!,
   )
-  const [[found]] = await ask(
+  const [[found]] = await runSql(
     `select max(revision) from ${REVISIONS} where at <= '${moment as string}' and pending is null`,
   )
   if (found === null) return 0
@@ -38,36 +38,36 @@ export async function prune(keeper: HistorySession, given: TableName, before: Da
 
   const old = `${entries}.${REVISION} <= ${last}`
   const superseded = `exists (select 1 from ${entries} later where ${sameKey(table.key, 'later', entries)} and later.${REVISION} > ${entries}.${REVISION} and later.${REVISION} <= ${last})`
-  // A revision is no longer whole once it loses an entry, or the entry before one.
-  await ask(
+  // A revision cannot be undone once one of its entries, or the entry before one, is removed.
+  await runSql(
     `update ${REVISIONS} set partial = true where revision in ` +
       `(select ${REVISION} from ${entries} where ${old} and (${OPERATION} <> 'create' or ${superseded}))`,
   )
   const count = async (): Promise<number> =>
-    Number((await ask(`select count(*) from ${entries} where ${old}`))[0][0])
-  const had = await count()
-  await ask(`delete from ${entries} where ${old} and ${superseded}`)
-  await ask(`delete from ${entries} where ${old} and ${OPERATION} = 'destroy'`)
+    Number((await runSql(`select count(*) from ${entries} where ${old}`))[0][0])
+  const countBefore = await count()
+  await runSql(`delete from ${entries} where ${old} and ${superseded}`)
+  await runSql(`delete from ${entries} where ${old} and ${OPERATION} = 'destroy'`)
 
-  // The last period stays, if only as an empty one, as it names the table's columns.
-  const own = periodsOfSql(table)
-  await ask(`delete from ${PERIODS} where ${own} and until <= ${last} and since < ${table.since}`)
-  await ask(
-    `update ${PERIODS} set since = case when until < ${last} then until else ${last} end where ${own} and since < ${last}`,
+  // The last period is kept even if it becomes empty, since it lists the table's columns.
+  const ofTable = periodsOfSql(table)
+  await runSql(`delete from ${PERIODS} where ${ofTable} and until <= ${last} and since < ${table.since}`)
+  await runSql(
+    `update ${PERIODS} set since = case when until < ${last} then until else ${last} end where ${ofTable} and since < ${last}`,
   )
-  return had - (await count())
+  return countBefore - (await count())
 }
 
 /** Removes every entry of some rows, and returns their number. */
 export async function erase(
-  keeper: HistorySession,
+  session: HistorySession,
   db: Kysely<unknown>,
   given: TableName,
   keys: readonly unknown[],
 ): Promise<number> {
-  const table = (await periodsOf(keeper, given)).at(-1)!
-  const { columns } = (await keeper.recorder.describe(keeper.ask, entriesOf(table)))!
-  const live = (await keeper.recorder.describe(keeper.ask, table))?.columns
+  const table = (await periodsOf(session, given)).at(-1)!
+  const { columns } = (await session.recorder.describe(session.runSql, entriesOf(table)))!
+  const live = (await session.recorder.describe(session.runSql, table))?.columns
   const key = table.key.map((name) => ({
     ...columns.find((column) => column.name === name)!,
     collation: live?.find((column) => column.name === name)?.collation,
@@ -75,7 +75,7 @@ export async function erase(
   const conditions = keys.map(
     (item) =>
       sql`(${sql.join(
-        key.map((column) => equals(column, partOf(table, key, column, item))),
+        key.map((column) => equals(column, keyValueOf(table, key, column, item))),
         sql` and `,
       )})`,
   )
@@ -96,17 +96,20 @@ function equals({ name, type, collation }: RecordedColumn, value: unknown): RawB
   return sql`${column} in (${value.toLowerCase()}, ${value.toUpperCase()})`
 }
 
-/** An entity of a store with `camelCase` spells the column another way. */
-function partOf(
+/**
+ * One key column's value in a key or entity. Field names match loosely, since a store with `camelCase` renames
+ * columns.
+ */
+function keyValueOf(
   table: TableName,
   key: readonly RecordedColumn[],
   { name }: RecordedColumn,
   item: unknown,
 ): unknown {
-  const bare = (text: string): string => text.replace(/[^\p{L}\p{N}]/gu, '').toLowerCase()
+  const normalize = (text: string): string => text.replace(/[^\p{L}\p{N}]/gu, '').toLowerCase()
   const field =
     isRecord(item) &&
-    (Object.hasOwn(item, name) ? name : Object.keys(item).find((it) => bare(it) === bare(name)))
+    (Object.hasOwn(item, name) ? name : Object.keys(item).find((it) => normalize(it) === normalize(name)))
   const value = isRecord(item) ? field && item[field] : key.length === 1 ? item : undefined
   if (value !== undefined && value !== null && typeof value !== 'symbol' && !Array.isArray(value))
     return value
