@@ -7,7 +7,7 @@ import type { Note } from '../endpoint.js'
 import type { CopyColumn, CopyTable } from '../structure.js'
 import { fromField } from './writing.js'
 
-/** The table as `migrate` would make it. */
+/** The `create table` statement that `migrate` would run for this table. */
 export function createTable(table: CopyTable, note: Note): string {
   const { name, columns, primaryKey = [], foreignKeys } = table
   const parts = [
@@ -35,8 +35,8 @@ function defineColumn(table: CopyTable, column: CopyColumn, note: Note): string 
     generated: auto && primaryKey ? { kind: 'GeneratedNode', identity: true, always: readOnly } : undefined,
     endModifiers: check ? [raw(check)] : undefined,
   }
-  const fallback = defaultOf(type.array ? withJsonDefault(column) : column)
-  return textOf(translateColumn(quote(table.name), fallback ? withDefault(node, fallback) : node))
+  const defaultSql = defaultOf(type.array ? withJsonDefault(column) : column)
+  return textOf(translateColumn(quote(table.name), defaultSql ? withDefault(node, defaultSql) : node))
 }
 
 function withJsonDefault(column: CopyColumn): CopyColumn {

@@ -7,14 +7,16 @@ import { computedColumn } from '../../schema/model.js'
 import type { Kind, Spelling, ValueType } from '../../schema/schema.js'
 import { escapeField } from '../lines.js'
 
-/** Turns what SQLite holds, other than NULL, into a field of a line. Nothing for a value that is not of the type. */
+/**
+ * Converts a stored value other than NULL to a field of a line (see lines.ts). `undefined` if it is not of the type.
+ */
 export type ToField = (stored: unknown) => string | undefined
 
-/** What takes a look at the whole column, and is asked only when a value raises the question. */
-export interface Doubts {
+/** Facts that take a scan of the whole column, so they are asked for only when a value is ambiguous. */
+export interface ColumnProbe {
   spelling(): Spelling | undefined
-  /** The driver reads broken UTF-8 as U+FFFD, which a text may also really hold. */
-  isBroken(text: string): boolean
+  /** The driver decodes invalid UTF-8 as U+FFFD, which valid text may also contain. */
+  isInvalidUtf8(text: string): boolean
 }
 
 const SPECIAL = /[\0\b-\r\\\uFFFD]/
@@ -25,12 +27,12 @@ const ISO_SPELLING = /^\d{4}-\d\d-\d\dT[0-2]\d:\d\d:\d\d(\.\d{1,6})?Z$/
 const isJulianDay = (value: unknown): boolean =>
   typeof value === 'number' && value > 2_305_447 && value < 2_597_642
 
-function placesOf(digits: string): number {
+function decimalPlaces(digits: string): number {
   const point = digits.indexOf('.')
   return point < 0 ? 0 : digits.length - point - 1
 }
 
-function attempt<T>(work: () => T): T | undefined {
+function orUndefined<T>(work: () => T): T | undefined {
   try {
     return work()
   } catch {
@@ -39,11 +41,11 @@ function attempt<T>(work: () => T): T | undefined {
 }
 
 const text =
-  (_: ValueType, doubts: Doubts): ToField =>
+  (_: ValueType, probe: ColumnProbe): ToField =>
   (stored) => {
     if (typeof stored !== 'string') return typeof stored === 'object' ? undefined : String(stored)
     if (!SPECIAL.test(stored)) return stored
-    return stored.includes('\uFFFD') && doubts.isBroken(stored) ? undefined : escapeField(stored)
+    return stored.includes('\uFFFD') && probe.isInvalidUtf8(stored) ? undefined : escapeField(stored)
   }
 
 const integer = (): ToField => (stored) => {
@@ -51,7 +53,7 @@ const integer = (): ToField => (stored) => {
   return typeof stored === 'string' && /^-?\d+$/.test(stored) ? stored : undefined
 }
 
-const readers: Record<Kind, (type: ValueType, doubts: Doubts) => ToField> = {
+const readers: Record<Kind, (type: ValueType, probe: ColumnProbe) => ToField> = {
   text,
   json: text,
   unknown: text,
@@ -65,15 +67,17 @@ const readers: Record<Kind, (type: ValueType, doubts: Doubts) => ToField> = {
       : undefined
   },
   decimal: ({ scale }) => {
-    // An entry of history has no scale of its own, and must still be spelled as its row is.
+    // Pads to the scale, because a history table's column declares none but must get the same text as the live row.
     const padded = (digits: string | undefined): string | undefined => {
-      const lacking = digits === undefined ? 0 : (scale ?? 0) - placesOf(digits)
-      return lacking > 0 ? `${digits}${lacking === scale ? '.' : ''}${'0'.repeat(lacking)}` : digits
+      const missingPlaces = digits === undefined ? 0 : (scale ?? 0) - decimalPlaces(digits)
+      return missingPlaces > 0
+        ? `${digits}${missingPlaces === scale ? '.' : ''}${'0'.repeat(missingPlaces)}`
+        : digits
     }
     const unit = scale !== undefined && scale > 0 && scale < 10 ? 10 ** scale : NaN
     return (stored) => {
       if (typeof stored === 'object') return undefined
-      // Printing a whole number of cents takes a fraction of the time that a float does.
+      // Fast path: formatting an integer, such as a count of cents, is much quicker than formatting a float.
       const units = typeof stored === 'number' ? Math.round(stored * unit) : NaN
       if (units >= unit && units < 2 ** 30 && units / unit === stored) {
         const all = `${units | 0}`
@@ -82,8 +86,8 @@ const readers: Record<Kind, (type: ValueType, doubts: Doubts) => ToField> = {
       const digits = `${stored}`
       if (typeof stored === 'bigint') return padded(digits)
       if (typeof stored !== 'number') return padded(formatDecimal(digits))
-      // 0.1 + 0.2 in a column of cents is 0.30 to the store, and to SQLite, which keeps 15 digits.
-      if (scale !== undefined && placesOf(digits) > scale && Math.abs(stored) < 10 ** (15 - scale)) {
+      // Drops float noise. With a scale of 2, the store reads 0.1 + 0.2 as 0.30, as does SQLite at its 15 digits.
+      if (scale !== undefined && decimalPlaces(digits) > scale && Math.abs(stored) < 10 ** (15 - scale)) {
         return padded(formatDecimal(stored.toPrecision(15)))
       }
       return padded(Number.isFinite(stored) && !digits.includes('e') ? digits : formatDecimal(digits))
@@ -92,9 +96,9 @@ const readers: Record<Kind, (type: ValueType, doubts: Doubts) => ToField> = {
   boolean: (type) => {
     const decode = decoders.boolean(computedColumn('', type))
     return (stored) =>
-      stored === 1n ? 't' : stored === 0n ? 'f' : attempt(() => (decode(stored) ? 't' : 'f'))
+      stored === 1n ? 't' : stored === 0n ? 'f' : orUndefined(() => (decode(stored) ? 't' : 'f'))
   },
-  timestamp: (_, doubts) => {
+  timestamp: (_, probe) => {
     const [guess, milliseconds] = ([undefined, 'milliseconds'] as const).map((stored) =>
       decoders.timestamp(computedColumn('', { kind: 'timestamp', stored })),
     )
@@ -107,8 +111,8 @@ const readers: Record<Kind, (type: ValueType, doubts: Doubts) => ToField> = {
       }
       if (isJulianDay(stored)) return undefined
       const small = typeof stored === 'bigint' && stored < 100_000_000n && stored > -100_000_000_000n
-      const decode = small && doubts.spelling() === 'milliseconds' ? milliseconds : guess
-      return attempt(() => formatTimestamp(decode(stored) as Date))
+      const decode = small && probe.spelling() === 'milliseconds' ? milliseconds : guess
+      return orUndefined(() => formatTimestamp(decode(stored) as Date))
     }
   },
   date: () => canonicalDate,
@@ -117,8 +121,8 @@ const readers: Record<Kind, (type: ValueType, doubts: Doubts) => ToField> = {
   bytes: () => (stored) => (Buffer.isBuffer(stored) ? `\\\\x${stored.toString('hex')}` : undefined),
 }
 
-export function toField(type: ValueType, doubts: Doubts): ToField {
-  if (!type.array) return readers[type.kind](type, doubts)
+export function toField(type: ValueType, probe: ColumnProbe): ToField {
+  if (!type.array) return readers[type.kind](type, probe)
   const element = (item: unknown): unknown => {
     if (Array.isArray(item)) return item.map(element)
     if (typeof item === 'boolean') return item ? 't' : 'f'
@@ -129,7 +133,7 @@ export function toField(type: ValueType, doubts: Doubts): ToField {
     throw new TypeError('Not an element')
   }
   return (stored) =>
-    attempt(() => {
+    orUndefined(() => {
       const items: unknown = JSON.parse(stored as string)
       return Array.isArray(items) ? escapeField(formatArray(items.map(element))) : undefined
     })

@@ -5,12 +5,13 @@ import { list } from '../ddl.js'
 
 /** Roughly in bytes. */
 const BATCH_SIZE = 64 * 1024
-/** Older releases of SQLite allow a function 127. */
-const MOST_ARGUMENTS = 100
+/** Older releases of SQLite allow a function at most 127 arguments. */
+const MAX_ARGUMENTS = 100
 
 /**
- * Reads whole tables in batches of bounded size. The driver hands values to a function about three times as fast as
- * it builds rows, so a function in the `where` collects them, and lets a row through whenever a batch is full.
+ * Reads whole tables in batches of bounded size. The driver passes values to an SQL function about three times as fast
+ * as it builds result rows. So a function in the `where` clause collects the rows, and is true only when a batch is
+ * full, which returns control to the caller.
  */
 export class Scanner {
   readonly #database: SqliteHandle
@@ -37,9 +38,9 @@ export class Scanner {
     return rows
   }
 
-  /** One scan at a time. Integers are bigints. */
+  /** Only one scan may run at a time. Integers are read as bigints. */
   *batches(table: string, columns: readonly string[]): Iterable<RawRow[]> {
-    const tooManyColumns = columns.length > MOST_ARGUMENTS
+    const tooManyColumns = columns.length > MAX_ARGUMENTS
     const sql = tooManyColumns
       ? `select ${list(columns)} from ${quote(table)}`
       : `select 1 from ${quote(table)} where kysely_store_collect(${list(columns)})`

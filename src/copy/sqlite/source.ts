@@ -13,17 +13,17 @@ import type { CopySource, Lane } from '../endpoint.js'
 import { NULL } from '../lines.js'
 import { knownOf, refusal } from '../refusal.js'
 import type { CopyColumn, CopyTable, Structure } from '../structure.js'
-import { toField, type Doubts } from './reading.js'
+import { toField, type ColumnProbe } from './reading.js'
 import { Scanner } from './scan.js'
 import { readStructure } from './structure.js'
 
-/** Opens a file and runs `begin`, which must read it. */
-export async function openFile(path: string, options: OpenOptions, begin: string): Promise<SqliteHandle> {
+/** Opens a file and runs `beginSql`. That must access the file, so that an unreadable one fails here. */
+export async function openFile(path: string, options: OpenOptions, beginSql: string): Promise<SqliteHandle> {
   const open = await sqliteAdapter.load()
   let database: SqliteHandle | undefined
   try {
     database = open(path, options)
-    database.exec(begin)
+    database.exec(beginSql)
     return database
   } catch (cause) {
     database?.close()
@@ -41,7 +41,7 @@ export class SqliteSource implements CopySource {
     recorder: sqliteRecorder,
     syntax: sqliteSyntax,
     runSql: async (sql) =>
-      this.guarded(() => {
+      this.translatingErrors(() => {
         const statement = this.database.prepare(sql)
         return statement.returnsRows ? (statement.all([]) as unknown[][]) : (statement.run([]), [])
       }),
@@ -57,15 +57,16 @@ export class SqliteSource implements CopySource {
   static async open(path: string): Promise<CopySource> {
     if (!existsSync(path))
       throw new ConnectionError(`The database file ${path} does not exist. Correct \`from\`.`)
-    // A writable connection would fold an existing log into the file. A read-only one would leave a new log behind.
+    // Leaves the files as they are: a writable connection would checkpoint an existing WAL file into the database, and
+    // a read-only one would leave a new WAL file behind.
     const options = { mustExist: true, readOnly: existsSync(`${path}-wal`) }
     return new SqliteSource(
       await openFile(path, options, 'pragma query_only = on; begin; select 1 from sqlite_schema'),
     )
   }
 
-  /** Gives the driver's errors the store's classes. */
-  protected guarded<T>(work: () => T): T {
+  /** Rethrows the driver's errors as the store's. */
+  protected translatingErrors<T>(work: () => T): T {
     try {
       return work()
     } catch (error) {
@@ -73,21 +74,21 @@ export class SqliteSource implements CopySource {
     }
   }
 
-  protected value(sql: string, ...parameters: unknown[]): unknown {
-    return this.guarded(() => this.database.prepare(sql, true).get(parameters)?.[0])
+  protected queryValue(sql: string, ...parameters: unknown[]): unknown {
+    return this.translatingErrors(() => this.database.prepare(sql, true).get(parameters)?.[0])
   }
 
   async structure(): Promise<Structure> {
-    return this.guarded(() => readStructure(this.database))
+    return this.translatingErrors(() => readStructure(this.database))
   }
 
   async count({ name }: CopyTable, atMost?: number): Promise<number> {
     const rows = atMost ? `(select 1 from ${quote(name)} limit ${atMost})` : quote(name)
-    return Number(this.value(`select count(*) from ${rows}`))
+    return Number(this.queryValue(`select count(*) from ${rows}`))
   }
 
   async *read(table: CopyTable, lanes: readonly Lane[]): AsyncIterable<Buffer> {
-    const readers = lanes.map(({ column, type }) => toField(type, this.#doubts(table, column)))
+    const readers = lanes.map(({ column, type }) => toField(type, this.#probe(table, column)))
     const toLines = (rows: readonly (readonly unknown[])[]): Buffer => {
       let text = ''
       for (const row of rows) {
@@ -108,35 +109,35 @@ export class SqliteSource implements CopySource {
     }
   }
 
-  #doubts(table: CopyTable, { name, type }: CopyColumn): Doubts {
+  #probe(table: CopyTable, { name, type }: CopyColumn): ColumnProbe {
     const { database } = this
-    const brokenTexts = (): Set<string> => {
+    const findInvalidTexts = (): Set<string> => {
       const found = new Set<string>()
-      if (this.value('select * from pragma_encoding') !== 'UTF-8') return found
+      if (this.queryValue('select * from pragma_encoding') !== 'UTF-8') return found
       const sql = `select cast(${quote(name)} as blob) from ${quote(table.name)} where typeof(${quote(name)}) = 'text'`
       for (const [bytes] of database.prepare(sql).iterate([]) as Iterable<[Buffer]>) {
-        // The copy stops at the first of them.
+        // The copy fails at the first invalid text, so there is no need to collect them all.
         if (!isUtf8(bytes) && found.add(bytes.toString()).size >= 1000) break
       }
       return found
     }
-    let broken: Set<string> | undefined
+    let invalidTexts: Set<string> | undefined
     let found = type.stored
     return {
       spelling: () => (found ??= findSpelling(database, table.name, name, null) ?? 'mixed'),
-      isBroken: (text) => (broken ??= brokenTexts()).has(text),
+      isInvalidUtf8: (text) => (invalidTexts ??= findInvalidTexts()).has(text),
     }
   }
 
-  protected get hasCounters(): boolean {
-    return this.value("select 1 from sqlite_schema where name = 'sqlite_sequence'") !== undefined
+  protected get hasSequenceTable(): boolean {
+    return this.queryValue("select 1 from sqlite_schema where name = 'sqlite_sequence'") !== undefined
   }
 
   async lastNumber(table: CopyTable, column: CopyColumn): Promise<bigint> {
     const counter =
-      this.hasCounters && this.value('select seq from sqlite_sequence where name = ?', table.name)
-    const held = `(select max(${quote(column.name)}) from ${quote(table.name)})`
-    return this.value(`select max(coalesce(${held}, 0), cast(? as integer))`, counter || 0n) as bigint
+      this.hasSequenceTable && this.queryValue('select seq from sqlite_sequence where name = ?', table.name)
+    const highest = `(select max(${quote(column.name)}) from ${quote(table.name)})`
+    return this.queryValue(`select max(coalesce(${highest}, 0), cast(? as integer))`, counter || 0n) as bigint
   }
 
   async close(): Promise<void> {
@@ -147,10 +148,10 @@ export class SqliteSource implements CopySource {
 function unreadable(table: CopyTable, lanes: readonly Lane[], row: readonly unknown[], at: number): Error {
   const { column, type } = lanes[at]
   const value = row[at]
-  const sort = typeof value === 'string' ? 'a text' : typeof value === 'object' ? 'a blob' : 'a number'
+  const found = typeof value === 'string' ? 'a text' : typeof value === 'object' ? 'a blob' : 'a number'
   const reason =
     typeof value === 'string' && value.includes('\uFFFD')
       ? 'it holds a text that is not valid UTF-8'
-      : `it holds ${value === '' ? 'an empty text' : sort}, which cannot be read exactly as ${type.kind}${type.array ? '[]' : ''}`
+      : `it holds ${value === '' ? 'an empty text' : found}, which cannot be read exactly as ${type.kind}${type.array ? '[]' : ''}`
   return refusal(table, knownOf(lanes, row), { problem: 'value', reason, columns: [column.name] })
 }

@@ -51,10 +51,10 @@ function copyTable(database: SqliteHandle, raw: RawTable, table: CatalogueTable)
     ({ kind, text }) => kind === 'name' && / fits (smallint|integer)$/.test(text),
   )
   const checks = tokens.filter((it) => is(it, 'check')).length - rangeChecks.length
-  const listed = readTextFacts(raw.sql).enums.filter(({ column }) =>
+  const enumChecks = readTextFacts(raw.sql).enums.filter(({ column }) =>
     table.columns.some(({ name, type }) => foldName(name) === column && type.values),
   )
-  const others = checks - listed.length
+  const others = checks - enumChecks.length
   if (others > 0) leftOut.push(others === 1 ? 'a check constraint' : `${others} check constraints`)
   if (tokens.some((it) => is(it, 'collate'))) leftOut.push('the collations')
   if (tokens.some((it, at) => is(it, 'on') && is(tokens[at + 1], 'conflict')))
@@ -72,7 +72,7 @@ function copyTable(database: SqliteHandle, raw: RawTable, table: CatalogueTable)
       leftOut.push(`the default of the column ${name}`)
     if (column.unrecognized)
       leftOut.push(`the type (${column.declared || 'none'}) of the column ${name}, now text,`)
-    const word = range?.text.split(' ').at(-1) ?? wordOf(column)
+    const word = range?.text.split(' ').at(-1) ?? portableTypeName(column)
     return { ...column, word, computed: row.hidden > 1, portableDefault }
   })
 
@@ -113,8 +113,11 @@ function copyTable(database: SqliteHandle, raw: RawTable, table: CatalogueTable)
   return { ...table, columns, indexes, foreignKeys, leftOut }
 }
 
-/** The type that holds all that the column can: SQLite's integers and floats have 64 bits, whatever their names. */
-function wordOf({ type: { kind, length, precision, scale }, declared }: CatalogueColumn): string {
+/**
+ * A type that can hold every value of the column. SQLite's integers and floats have 64 bits, whatever their declared
+ * type.
+ */
+function portableTypeName({ type: { kind, length, precision, scale }, declared }: CatalogueColumn): string {
   switch (kind) {
     case 'integer':
       return 'bigint'
@@ -139,7 +142,7 @@ function wordOf({ type: { kind, length, precision, scale }, declared }: Catalogu
 function defaultOf({ type, default: found }: CatalogueColumn): CopyColumn['portableDefault'] {
   if (!found) return undefined
   if ('constant' in found) {
-    const field = toField(type, { spelling: () => undefined, isBroken: () => false })(found.constant)
+    const field = toField(type, { spelling: () => undefined, isInvalidUtf8: () => false })(found.constant)
     return field === undefined ? undefined : { constant: parseField(field)! }
   }
   if (found.call === 'uuid') return 'uuid'

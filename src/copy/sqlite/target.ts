@@ -17,16 +17,16 @@ import { openFile, SqliteSource } from './source.js'
 import { fromField } from './writing.js'
 
 export class SqliteTarget extends SqliteSource implements CopyTarget {
-  /** The file, while it is one that this copy made and has not committed. */
-  #unfinished?: string
+  /** The path of a file that this copy created, until it commits. A failed copy removes the file. */
+  #uncommittedFile?: string
   #tables: readonly CopyTable[] = []
-  /** Statements that wait for the rows. */
-  readonly #later: string[] = []
+  /** Statements that run after the rows are copied: they create indexes and restore triggers. */
+  readonly #deferredSql: string[] = []
 
-  private constructor(database: SqliteHandle, made: string | undefined) {
+  private constructor(database: SqliteHandle, createdFile: string | undefined) {
     super(database)
-    this.#unfinished = made
-    process.on('exit', this.#abandon)
+    this.#uncommittedFile = createdFile
+    process.on('exit', this.#discard)
   }
 
   static override async open(path: string, create = false): Promise<CopyTarget> {
@@ -41,27 +41,27 @@ export class SqliteTarget extends SqliteSource implements CopyTarget {
     return new SqliteTarget(database, isNew ? path : undefined)
   }
 
-  readonly #abandon = (): void => {
-    process.off('exit', this.#abandon)
+  readonly #discard = (): void => {
+    process.off('exit', this.#discard)
     try {
       this.database.close()
     } catch {
       // The process is ending during a read. The next connection rolls back.
     }
-    if (this.#unfinished === undefined) return
-    for (const suffix of ['', '-journal']) rmSync(this.#unfinished + suffix, { force: true })
+    if (this.#uncommittedFile === undefined) return
+    for (const suffix of ['', '-journal']) rmSync(this.#uncommittedFile + suffix, { force: true })
   }
 
-  /** A timestamp is written as the column's default spells it, which is what the generator goes by. */
+  /** Timestamps are written in the format of the column's default, as the generator infers the format from it. */
   override async structure(): Promise<Structure> {
     const structure = await super.structure()
     const raw = readRawTables(this.database)
     const spelled = (table: string, column: CopyColumn, at: number): CopyColumn => {
-      const fallback = raw.get(foldName(table))!.columns[at].dflt_value
-      if (column.type.kind !== 'timestamp' || fallback === null) return column
+      const defaultSql = raw.get(foldName(table))!.columns[at].dflt_value
+      if (column.type.kind !== 'timestamp' || defaultSql === null) return column
       return {
         ...column,
-        type: { ...column.type, stored: findSpelling(this.database, table, column.name, fallback) },
+        type: { ...column.type, stored: findSpelling(this.database, table, column.name, defaultSql) },
       }
     }
     const tables = structure.tables.map((table) => ({
@@ -72,7 +72,7 @@ export class SqliteTarget extends SqliteSource implements CopyTarget {
   }
 
   #run(sql: string): void {
-    this.guarded(() => this.database.exec(sql))
+    this.translatingErrors(() => this.database.exec(sql))
   }
 
   async create(tables: readonly CopyTable[], note: Note): Promise<void> {
@@ -81,12 +81,12 @@ export class SqliteTarget extends SqliteSource implements CopyTarget {
       for (const index of table.indexes.filter(({ name }) => name !== undefined)) {
         const sql = createIndex(quote(table.name), index)
         if (index.unique) this.#run(sql)
-        else this.#later.push(sql)
+        else this.#deferredSql.push(sql)
       }
     }
   }
 
-  // `begin immediate` holds the whole file.
+  // `begin immediate` has already locked the whole file.
   async lock(): Promise<void> {}
 
   async suspend(tables: readonly CopyTable[]): Promise<void> {
@@ -94,7 +94,7 @@ export class SqliteTarget extends SqliteSource implements CopyTarget {
     const sql = "select name, sql from sqlite_schema where type = 'trigger' order by rowid"
     for (const trigger of selectObjects<{ name: string; sql: string }>(this.database, sql)) {
       this.#run(`drop trigger ${quote(trigger.name)}`)
-      this.#later.push(trigger.sql)
+      this.#deferredSql.push(trigger.sql)
     }
   }
 
@@ -102,10 +102,10 @@ export class SqliteTarget extends SqliteSource implements CopyTarget {
     const names = list(lanes.map(({ column }) => column.name))
     // `or abort` overrides a column's own `on conflict replace`.
     const sql = `insert or abort into ${quote(table.name)} (${names}) values (${lanes.map(() => '?').join(', ')})`
-    const insert = this.guarded(() => this.database.prepare(sql))
+    const insert = this.translatingErrors(() => this.database.prepare(sql))
     const writers = lanes.map(fromField)
     const values: unknown[] = lanes.map(() => null)
-    const store = (fields: Fields): void => {
+    const insertRow = (fields: Fields): void => {
       let at = 0
       try {
         for (; at < writers.length; at++) values[at] = fields[at] === null ? null : writers[at](fields[at]!)
@@ -115,16 +115,16 @@ export class SqliteTarget extends SqliteSource implements CopyTarget {
         throw refusal(table, knownOf(lanes, fields), grounds)
       }
     }
-    for await (const piece of pieces) for (const line of linesOf(piece)) store(parseLine(line))
+    for await (const piece of pieces) for (const line of linesOf(piece)) insertRow(parseLine(line))
   }
 
   async resume(): Promise<void> {
-    for (const sql of this.#later) this.#run(sql)
+    for (const sql of this.#deferredSql) this.#run(sql)
     for (const table of this.#tables) {
       const key = keyOf(table)
       for (const reference of table.foreignKeys) {
         const sql = orphanQuery(quote(table.name), quote(reference.table), reference, key)
-        const row = this.guarded(() => this.database.prepare(sql, true).get([]))
+        const row = this.translatingErrors(() => this.database.prepare(sql, true).get([]))
         if (!row) continue
         throw refusal(
           table,
@@ -136,10 +136,13 @@ export class SqliteTarget extends SqliteSource implements CopyTarget {
   }
 
   async advance({ name }: CopyTable, _: CopyColumn, last: bigint): Promise<void> {
-    const definition = this.value("select sql from sqlite_schema where type = 'table' and name = ?", name)
-    // Without `autoincrement` a table has no counter, and goes by its largest key.
-    if (last <= 0n || !this.hasCounters || !/\bautoincrement\b/i.test(definition as string)) return
-    this.guarded(() => {
+    const definition = this.queryValue(
+      "select sql from sqlite_schema where type = 'table' and name = ?",
+      name,
+    )
+    // Without `autoincrement` a table has no counter, and continues from its largest key.
+    if (last <= 0n || !this.hasSequenceTable || !/\bautoincrement\b/i.test(definition as string)) return
+    this.translatingErrors(() => {
       this.database.prepare('delete from sqlite_sequence where name = ?').run([name])
       this.database.prepare('insert into sqlite_sequence values (?, ?)').run([name, last])
     })
@@ -147,14 +150,14 @@ export class SqliteTarget extends SqliteSource implements CopyTarget {
 
   async commit(): Promise<void> {
     this.#run('commit')
-    if (this.#unfinished === undefined) return
-    this.#unfinished = undefined
-    // As the store does for a new file, but last: a log would have held every row a second time.
+    if (this.#uncommittedFile === undefined) return
+    this.#uncommittedFile = undefined
+    // New files use WAL, as in the store. It is set last, or every row would have been written to the log too.
     this.#run('pragma journal_mode = wal')
   }
 
   override async close(): Promise<void> {
-    this.#abandon()
+    this.#discard()
   }
 }
 
@@ -173,7 +176,7 @@ function groundsOf(cause: unknown, table: CopyTable): Grounds {
     return violation('check', named, text, cause)
   }
   if (code !== 'INVALID_VALUE') throw error
-  // Otherwise it is a row id that is no integer, or a value in a strict table.
+  // The value is out of range, is a row id that is not an integer, or has the wrong type for a strict table.
   const message = (cause as Error).message
   const column = table.columns.find(({ name }) => columns.includes(name) || message.endsWith(`.${name}`))
   return tooBigFor(column ?? table.columns.find(({ auto }) => auto) ?? table.columns[0], cause)

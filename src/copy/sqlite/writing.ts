@@ -11,12 +11,12 @@ import type { Lane } from '../endpoint.js'
 /** Turns a field other than NULL into what the store would bind. It throws for a value that the column cannot hold. */
 export type FromField = (text: string) => unknown
 
-function refuse(): never {
+function doesNotFit(): never {
   throw new RangeError('The value does not fit.')
 }
 
 function exactNumber(text: string): number | bigint {
-  const digits = formatDecimal(text) ?? refuse()
+  const digits = formatDecimal(text) ?? doesNotFit()
   return sqliteSyntax.stored(computedColumn('', { kind: 'decimal' }), digits) as number | bigint
 }
 
@@ -30,7 +30,7 @@ const writers: Record<Kind, (lane: Lane) => FromField> = {
   integer: () => BigInt,
   bigint: () => BigInt,
   // SQLite would store NaN as NULL.
-  float: () => (text) => (text === 'NaN' ? refuse() : Number(text)),
+  float: () => (text) => (text === 'NaN' ? doesNotFit() : Number(text)),
   decimal: ({ column }) => {
     if (column.type.kind === 'text') return asIs()
     return (text) => (text.length <= 15 && text.includes('.') ? Number(text) : exactNumber(text))
@@ -38,10 +38,11 @@ const writers: Record<Kind, (lane: Lane) => FromField> = {
   boolean: () => (text) => (text === 't' ? 1n : 0n),
   timestamp: ({ column }) => {
     const own = computedColumn('', { kind: 'timestamp', stored: column.type.stored })
-    return (text) => sqliteSyntax.stored(own, formatTimestamp(parseTimestamp(text) ?? refuse()) ?? refuse())
+    return (text) =>
+      sqliteSyntax.stored(own, formatTimestamp(parseTimestamp(text) ?? doesNotFit()) ?? doesNotFit())
   },
-  date: () => (text) => canonicalDate(text) ?? refuse(),
-  // A column declared `json` turns a bare number into one of its own.
+  date: () => (text) => canonicalDate(text) ?? doesNotFit(),
+  // A column declared `json` stores a bare number as a number, so it must be one that SQLite keeps exactly.
   json:
     ({ column }) =>
     (text) =>
@@ -49,7 +50,9 @@ const writers: Record<Kind, (lane: Lane) => FromField> = {
   bytes: () => (text) => Buffer.from(text.slice(2), 'hex'),
 }
 
-/** Elements are strings, but for booleans and the numbers that JSON keeps. */
+/**
+ * Converts a PostgreSQL array to JSON. Elements become strings, except booleans and numbers that JSON holds exactly.
+ */
 function asJson({ kind }: ValueType): FromField {
   const element = (text: unknown): unknown => {
     if (kind === 'boolean') return text === 't'
@@ -58,8 +61,8 @@ function asJson({ kind }: ValueType): FromField {
       kind === 'float' ? Number.isFinite(number) : kind === 'integer' && Number.isSafeInteger(number)
     return fits ? number : text
   }
-  // JSON has no place for the bounds of an array that does not count from 1.
-  return (text) => (text.startsWith('{') ? JSON.stringify(parseArray(text, element)) : refuse())
+  // An array whose lower bound is not 1 starts with its bounds, which JSON cannot represent.
+  return (text) => (text.startsWith('{') ? JSON.stringify(parseArray(text, element)) : doesNotFit())
 }
 
 export function fromField(lane: Lane): FromField {
@@ -73,12 +76,12 @@ export function fromField(lane: Lane): FromField {
   ) {
     return convert
   }
-  // SQLite enforces neither kinds nor sizes, and the store must be able to read the value as it is.
+  // SQLite enforces neither types nor sizes, so check that the store could read the value back unchanged.
   const model = computedColumn('', own)
   const [decode, check] = [decoders[own.kind](model), storageEncoder(model)]
   return (text) => {
     const value = convert(text)
     const checked = check(decode(value))
-    return own.kind !== 'decimal' || checked === formatDecimal(text) ? value : refuse()
+    return own.kind !== 'decimal' || checked === formatDecimal(text) ? value : doesNotFit()
   }
 }

@@ -4,7 +4,7 @@ import type { Canonical } from '../../schema/values.js'
 import { decoders, type Decode } from '../values/decode.js'
 import { fromLiteral } from '../values/literal.js'
 
-/** SQLite has no arrays. Transient items keep PostgreSQL's as JSON. */
+/** SQLite has no arrays, so transient items store the values of PostgreSQL array columns as JSON. */
 export function formatArray(value: Canonical): string {
   if (Array.isArray(value)) return `[${value.map(formatArray).join()}]`
   if (Buffer.isBuffer(value)) return `"${value.toString('hex')}"`

@@ -3,8 +3,8 @@ import type { SqliteHandle } from './handle.js'
 import { selectValue } from './select.js'
 
 /**
- * Tries again while another process holds the file, for up to `milliseconds` for each of its transactions. SQLite's
- * own waiting would block the event loop, and would give up behind a run of short transactions.
+ * Retries while another connection has the database locked. The timeout restarts whenever that connection commits.
+ * SQLite's own busy timeout would block the event loop, and would expire during a long series of short transactions.
  */
 export async function retryWhileBusy<T>(
   database: SqliteHandle,
@@ -27,7 +27,7 @@ export async function retryWhileBusy<T>(
   }
 }
 
-/** It changes when another connection commits. Without WAL, reading it may itself be refused. */
+/** A number that changes when another connection commits. Without WAL, reading it may itself fail as busy. */
 function dataVersion(database: SqliteHandle): unknown {
   try {
     return selectValue(database, 'pragma data_version')

@@ -24,7 +24,7 @@ export class SqliteCompiler extends ValueCompiler {
   /** A whole decimal is stored as an integer, and would be divided as one. */
   override readonly decimalDivision = '* 1.0 /'
 
-  /** SQLite's `like` ignores the case of ASCII letters and of no others, so `glob` stands in for it. */
+  /** Uses `glob`, because SQLite's `like` always ignores the case of ASCII letters, and never that of others. */
   pattern(left: OperationNode, right: OperationNode, ignoreCase: boolean, negated: boolean): string {
     const start = `${this.text(left)} ${negated ? 'not ' : ''}glob `
     if (!ValueNode.is(right) || typeof right.value !== 'string') {
@@ -52,7 +52,7 @@ export class SqliteCompiler extends ValueCompiler {
     }
     const sql = super.typed(node, column, stored)
     if (!stored || ValueNode.is(node)) return sql
-    // PostgreSQL rounds what an expression gives to the column's type.
+    // PostgreSQL rounds an expression's result to the column's type when it stores it.
     if (column.kind === 'integer') return `cast(round(${sql}) as integer)`
     return column.kind === 'decimal' && column.scale ? `round(${sql}, ${column.scale})` : sql
   }
@@ -61,33 +61,36 @@ export class SqliteCompiler extends ValueCompiler {
     const parent = this.parentNode as Partial<BinaryOperationNode> | undefined
     const inChain = parent?.operator && ARITHMETIC.has(operatorOf(parent as BinaryOperationNode))
     if (inChain || !ARITHMETIC.has(operatorOf(node))) super.visitBinaryOperation(node)
-    else this.#exactly(node, () => super.visitBinaryOperation(node))
+    else this.#roundToScale(node, () => super.visitBinaryOperation(node))
   }
 
   protected override visitAggregateFunction(node: AggregateFunctionNode): void {
-    if (node.func === 'sum') this.#exactly(node, () => super.visitAggregateFunction(node))
+    if (node.func === 'sum') this.#roundToScale(node, () => super.visitAggregateFunction(node))
     else super.visitAggregateFunction(node)
   }
 
-  /** Decimals are computed as floats. Rounding to the places of the exact result makes 0.1 + 0.2 equal 0.3. */
-  #exactly(node: OperationNode, write: () => void): void {
+  /** SQLite computes decimals as floats. Rounding to the scale of the exact result makes 0.1 + 0.2 equal 0.3. */
+  #roundToScale(node: OperationNode, write: () => void): void {
     const scale = typeOf(node, this.names)?.kind === 'decimal' ? scaleOf(node, this.names) : 0
     if (scale > 0) this.append(`round(${this.capture(write)}, ${scale})`)
     else write()
   }
 
-  /** `max` and `min` stand in for `greatest` and `least`, but would not pass over a NULL. */
+  /**
+   * `max` and `min` replace `greatest` and `least`. They return NULL if any argument is NULL, where PostgreSQL ignores
+   * that argument, so each argument falls back on the others.
+   */
   protected override visitFunction(node: FunctionNode): void {
     const { func, arguments: given } = node
     if (func !== 'greatest' && func !== 'least') return super.visitFunction(node)
     if (given.length === 1) return this.visitNode(ParensNode.create(given[0]))
-    const present = given.map((_, i) =>
+    const coalesced = given.map((_, i) =>
       FunctionNode.create('coalesce', [...given.slice(i), ...given.slice(0, i)]),
     )
-    super.visitFunction(FunctionNode.create(func === 'greatest' ? 'max' : 'min', present))
+    super.visitFunction(FunctionNode.create(func === 'greatest' ? 'max' : 'min', coalesced))
   }
 
-  /** JSON is text here, in which 10 would sort before 2. */
+  /** Sorts by `->>`, because `->` returns JSON text, in which 10 would sort before 2. */
   protected override visitJSONReference(node: JSONReferenceNode): void {
     super.visitJSONReference(this.parentNode?.kind === 'OrderByNode' ? withArrow(node, '->>') : node)
   }
@@ -107,7 +110,7 @@ export class SqliteCompiler extends ValueCompiler {
     return translateDdl(node)
   }
 
-  /** A write transaction holds the whole database, so a lock on rows has nothing to add. */
+  /** Omits row locks such as `for update`: a write transaction already locks the whole database. */
   protected override visitSelectModifier(node: SelectModifierNode): void {
     if (node.modifier === undefined || node.modifier === 'Distinct') super.visitSelectModifier(node)
   }

@@ -13,8 +13,8 @@ import { retryWhileBusy } from './busy-retry.js'
 import { typeOfDeclared } from './declared-type.js'
 import { isBusy, sqliteFailure } from './errors.js'
 import type { RunResult, SqliteHandle, SqliteStatement } from './handle.js'
-import { RevisionHold } from './revision.js'
-import { readDistributions, withOnePlan } from './statistics.js'
+import { RevisionTracker } from './revision.js'
+import { hideParametersFromPlanner, readDistributions } from './statistics.js'
 import { SqliteWriter, type WriterConnection } from './writer.js'
 
 export interface SqliteSettings {
@@ -23,57 +23,57 @@ export interface SqliteSettings {
   readonly busyTimeout: number
 }
 
-interface Prepared {
-  readonly handle: SqliteStatement
+interface CachedStatement {
+  readonly prepared: SqliteStatement
   needsBigInt: boolean
 }
 
 type Action<T> = (statement: Statement, parameters: readonly unknown[]) => T
 
 const NONE = Object.freeze([])
-/** A pragma may act when it is prepared, and DDL runs once, so only these are kept. */
-const REUSABLE = /^\s*(select|insert|replace|update|delete|with)\b/i
+/** The statements worth caching. A pragma may take effect as it is prepared, and DDL runs only once. */
+const CACHEABLE = /^\s*(select|insert|replace|update|delete|with)\b/i
 
-const sharingPlan = memo((statement: Statement): Statement => ({
+const withSharedPlan = memo((statement: Statement): Statement => ({
   ...statement,
-  sql: withOnePlan(statement.sql),
+  sql: hideParametersFromPlanner(statement.sql),
 }))
 
 export class SqliteConnection implements Connection, WriterConnection {
   readonly writer: SqliteWriter
-  readonly revision: RevisionHold
+  readonly revision: RevisionTracker
   readonly #database: SqliteHandle
   readonly #mutex: Mutex
   readonly #settings: SqliteSettings
   readonly #statistics = new Statistics()
-  readonly #prepared = new Lru<string, Prepared>(500)
-  /** The open transaction was begun through this connection, not by the database's owner. */
-  #owned = false
-  /** The owner's transaction was open, so ours is a savepoint in it. */
-  #guest = false
-  /** The depth from which on the transaction only reads. */
-  #readOnlyFrom = Infinity
+  readonly #cache = new Lru<string, CachedStatement>(500)
+  /** The open transaction was begun through this connection, not by the application on its own `database`. */
+  #ownsTransaction = false
+  /** The application had begun a transaction of its own, so even depth 0 is a savepoint. */
+  #insideOuterTransaction = false
+  /** The depth of the outermost open transaction or savepoint that is read-only. */
+  #readOnlyFromDepth = Infinity
 
   constructor(database: SqliteHandle, mutex: Mutex, compiler: Compiler, settings: SqliteSettings) {
     this.#database = database
     this.#mutex = mutex
     this.#settings = settings
-    this.revision = new RevisionHold(database)
+    this.revision = new RevisionTracker(database)
     this.writer = new SqliteWriter(this, database, compiler)
   }
 
-  #prepare({ sql, needsBigInt = false, single, table }: Statement, keep = true): SqliteStatement {
-    let prepared = this.#prepared.get(sql)
-    if (!prepared) {
-      const handle = this.#database.prepare(single ? withOnePlan(sql) : sql, needsBigInt)
-      prepared = { handle, needsBigInt }
-      if (keep) this.#prepared.set(sql, prepared)
+  #prepare({ sql, needsBigInt = false, single, table }: Statement, cacheable = true): SqliteStatement {
+    let cached = this.#cache.get(sql)
+    if (!cached) {
+      const prepared = this.#database.prepare(single ? hideParametersFromPlanner(sql) : sql, needsBigInt)
+      cached = { prepared, needsBigInt }
+      if (cacheable) this.#cache.set(sql, cached)
     }
-    if (prepared.needsBigInt !== needsBigInt) prepared.handle.setBigInts((prepared.needsBigInt = needsBigInt))
-    if (this.#readOnlyFrom !== Infinity && !prepared.handle.readOnly) {
+    if (cached.needsBigInt !== needsBigInt) cached.prepared.setBigInts((cached.needsBigInt = needsBigInt))
+    if (this.#readOnlyFromDepth !== Infinity && !cached.prepared.readOnly) {
       throw databaseError({ kind: 'readOnly' }, undefined, table)
     }
-    return prepared.handle
+    return cached.prepared
   }
 
   #perform<T>(
@@ -115,9 +115,9 @@ export class SqliteConnection implements Connection, WriterConnection {
   }
 
   readonly #read: Action<RawRow[]> = (statement, parameters) => {
-    const handle = this.#prepare(statement)
-    if (!statement.single) return handle.all(parameters)
-    const row = handle.get(parameters)
+    const prepared = this.#prepare(statement)
+    if (!statement.single) return prepared.all(parameters)
+    const row = prepared.get(parameters)
     return row === undefined ? [] : [row]
   }
 
@@ -130,16 +130,16 @@ export class SqliteConnection implements Connection, WriterConnection {
   ): Eventually<RawRow[]> {
     return this.#perform(
       this.#read,
-      compared ? this.#planned(statement, compared) : statement,
+      compared ? this.#choosePlan(statement, compared) : statement,
       parameters,
       true,
     )
   }
 
-  #planned(statement: Statement, compared: readonly unknown[]): Statement {
+  #choosePlan(statement: Statement, compared: readonly unknown[]): Statement {
     const table = statement.table!
     if (this.#statistics.isDue(table)) this.#statistics.learn(table, readDistributions(this.#database, table))
-    return this.#statistics.suitsOnePlan(statement, compared) ? sharingPlan(statement) : statement
+    return this.#statistics.suitsOnePlan(statement, compared) ? withSharedPlan(statement) : statement
   }
 
   rowsNow(statement: Statement, parameters: readonly unknown[]): RawRow[] {
@@ -164,22 +164,24 @@ export class SqliteConnection implements Connection, WriterConnection {
   readonly #execute: Action<StatementResult> = (statement, parameters) => {
     const wasOpen = this.#database.inTransaction
     try {
-      const reusable = REUSABLE.test(statement.sql)
-      const handle = this.#prepare(statement, reusable)
-      const run = (): StatementResult => this.#outcomeOf(handle, statement, parameters)
-      return reusable && !handle.readOnly ? this.revision.around(run) : run()
+      const cacheable = CACHEABLE.test(statement.sql)
+      const prepared = this.#prepare(statement, cacheable)
+      const run = (): StatementResult => this.#resultOf(prepared, statement, parameters)
+      return cacheable && !prepared.readOnly ? this.revision.runWrite(run) : run()
     } catch (error) {
       const isScript = sqliteAdapter.isMultiStatementError(error)
-      if (!isScript || parameters.length > 0 || this.#readOnlyFrom !== Infinity) throw error
-      return this.#script(statement.sql)
+      if (!isScript || parameters.length > 0 || this.#readOnlyFromDepth !== Infinity) throw error
+      return this.#runScript(statement.sql)
     } finally {
-      // A raw `begin` must not outlive the lease, as it would take in other callers' statements.
-      if (!wasOpen) this.#owned = this.#database.inTransaction
+      // A transaction begun in raw SQL is rolled back on release, or it would include later callers' statements.
+      if (!wasOpen) this.#ownsTransaction = this.#database.inTransaction
     }
   }
 
-  /** PostgreSQL runs several statements as one transaction, unless they manage their own. */
-  #script(sql: string): StatementResult {
+  /**
+   * Runs several statements in one transaction, as PostgreSQL does, unless they begin their own or cannot run in one.
+   */
+  #runScript(sql: string): StatementResult {
     const database = this.#database
     const wrap =
       !database.inTransaction && !/(^|;)\s*(begin(\s+\w+){0,2}\s*;|pragma|vacuum|attach)/i.test(sql)
@@ -187,16 +189,16 @@ export class SqliteConnection implements Connection, WriterConnection {
       database.exec(wrap ? `begin immediate; ${sql}\n; commit` : sql)
     } catch (error) {
       if (wrap && database.inTransaction) database.exec('rollback')
-      // Only a wrapped script is safe to run again.
+      // A busy error is retried only while it is untranslated, and only a rolled-back script is safe to retry.
       throw wrap ? error : sqliteFailure(error)
     }
     return { rows: NONE, names: NONE, describe: () => computedColumn('', { kind: 'unknown' }) }
   }
 
-  #outcomeOf(handle: SqliteStatement, { sql }: Statement, parameters: readonly unknown[]): StatementResult {
-    const result = handle.returnsRows ? undefined : handle.runChecked(parameters)
-    const rows = result ? NONE : handle.all(parameters)
-    const columns = rows.length > 0 ? handle.columns() : NONE
+  #resultOf(prepared: SqliteStatement, { sql }: Statement, parameters: readonly unknown[]): StatementResult {
+    const result = prepared.returnsRows ? undefined : prepared.runChecked(parameters)
+    const rows = result ? NONE : prepared.all(parameters)
+    const columns = rows.length > 0 ? prepared.columns() : NONE
     const describe = (position: number): Column => {
       const { name, table, column, type } = columns[position]
       const origin = table === null ? undefined : this.#settings.model.named(table)
@@ -205,7 +207,7 @@ export class SqliteConnection implements Connection, WriterConnection {
         computedColumn(name, (type !== null && typeOfDeclared(type)) || { kind: 'unknown' })
       )
     }
-    const writes = !handle.readOnly && REUSABLE.test(sql)
+    const writes = !prepared.readOnly && CACHEABLE.test(sql)
     return {
       rows,
       names: columns.map(({ name }) => name),
@@ -215,52 +217,53 @@ export class SqliteConnection implements Connection, WriterConnection {
     }
   }
 
-  #control(sql: string, table?: Table): Eventually<unknown> {
+  #runControl(sql: string, table?: Table): Eventually<unknown> {
     return this.#perform(this.#run, { sql, table }, NONE, true)
   }
 
   begin(depth: number, { readOnly, actor }: BeginOptions): Eventually<unknown> {
-    if (depth === 0) this.#guest = this.#database.inTransaction
-    const whole = depth === 0 && !this.#guest
+    if (depth === 0) this.#insideOuterTransaction = this.#database.inTransaction
+    const isTopLevel = depth === 0 && !this.#insideOuterTransaction
     // A plain `begin` takes the lock at the first write, and fails there at once if another process was faster.
-    const begun = this.#control(
-      whole ? (readOnly ? 'begin' : 'begin immediate') : `savepoint kysely_store_${depth}`,
+    const begun = this.#runControl(
+      isTopLevel ? (readOnly ? 'begin' : 'begin immediate') : `savepoint kysely_store_${depth}`,
     )
     return andThen(begun, () => {
-      this.#owned ||= whole
+      this.#ownsTransaction ||= isTopLevel
       this.revision.begin(depth, actor)
-      if (readOnly) this.#readOnlyFrom = Math.min(this.#readOnlyFrom, depth)
+      if (readOnly) this.#readOnlyFromDepth = Math.min(this.#readOnlyFromDepth, depth)
     })
   }
 
   commit(depth: number, table?: Table): Eventually<unknown> {
-    this.#leave(depth)
+    this.#endReadOnly(depth)
     this.revision.commit(depth)
-    if (depth > 0 || this.#guest) return this.#control(`release kysely_store_${depth}`, table)
-    return andThen(this.#control('commit', table), () => (this.#owned = false))
+    if (depth > 0 || this.#insideOuterTransaction)
+      return this.#runControl(`release kysely_store_${depth}`, table)
+    return andThen(this.#runControl('commit', table), () => (this.#ownsTransaction = false))
   }
 
   rollback(depth: number): Eventually<unknown> {
-    this.#leave(depth)
+    this.#endReadOnly(depth)
     this.revision.rollback(depth)
-    if (depth > 0 || this.#guest) {
-      return andThen(this.#control(`rollback to kysely_store_${depth}`), () => this.commit(depth))
+    if (depth > 0 || this.#insideOuterTransaction) {
+      return andThen(this.#runControl(`rollback to kysely_store_${depth}`), () => this.commit(depth))
     }
     // After some errors, such as a full disk, SQLite has rolled back by itself.
-    const open = this.#owned && this.#database.inTransaction
-    return andThen(open && this.#control('rollback'), () => (this.#owned = false))
+    const open = this.#ownsTransaction && this.#database.inTransaction
+    return andThen(open && this.#runControl('rollback'), () => (this.#ownsTransaction = false))
   }
 
-  #leave(depth: number): void {
-    if (depth <= this.#readOnlyFrom) this.#readOnlyFrom = Infinity
+  #endReadOnly(depth: number): void {
+    if (depth <= this.#readOnlyFromDepth) this.#readOnlyFromDepth = Infinity
   }
 
   release(): void {
     try {
-      if (this.#owned && this.#database.inTransaction) this.#database.exec('rollback')
-      this.#owned = false
+      if (this.#ownsTransaction && this.#database.inTransaction) this.#database.exec('rollback')
+      this.#ownsTransaction = false
     } catch {
-      // There is no other connection to turn to, so the next release tries again.
+      // The only connection cannot be discarded, so the next release tries the rollback again.
     }
     this.#mutex.unlock()
   }

@@ -14,7 +14,7 @@ const KINDS: readonly (readonly [RegExp, Kind])[] = [
   [/BLOB|^BYTEA\b/, 'bytes'],
 ]
 
-/** What a declared type says of its values, if a kind stands for it. */
+/** The value type for a declared column type, or `undefined` if the store does not recognize it. */
 export function typeOfDeclared(declared: string): ValueType | undefined {
   const name = declared.toUpperCase()
   const kind = KINDS.find(([pattern]) => pattern.test(name))?.[1]

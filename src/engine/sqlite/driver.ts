@@ -14,18 +14,18 @@ import type { SqliteHandle } from './handle.js'
 import { selectValue } from './select.js'
 
 export interface SqliteOptions extends SqliteSettings {
-  /** A path to open, or a database that stays its owner's. */
+  /** A path to open, or a database that the application opened and will close. */
   readonly source: string | SqliteHandle
   readonly mustExist?: boolean
   readonly readOnly?: boolean
-  /** Fills a database that the driver has opened, before any call uses it. */
+  /** Runs after the driver has opened a path, before any call uses the database. */
   readonly onOpen?: (database: SqliteHandle) => void
 }
 
-/** Stores that were handed the same database take turns on it, and the last to close restores it. */
-const sharing = memo<SqliteHandle, { mutex: Mutex; users: number; hadForeignKeys?: boolean }>(() => ({
+/** Stores that were given the same database share one mutex. The last to close restores `foreign_keys`. */
+const sharedStateOf = memo<SqliteHandle, { mutex: Mutex; stores: number; hadForeignKeys?: boolean }>(() => ({
   mutex: new Mutex(),
-  users: 0,
+  stores: 0,
 }))
 
 /** One connection, which callers hold in turn. */
@@ -42,7 +42,7 @@ export class SqliteDriver implements Driver {
     const { source, busyTimeout } = options
     this.#options = options
     this.#compiler = compiler
-    this.#mutex = typeof source === 'string' ? new Mutex() : sharing(source).mutex
+    this.#mutex = typeof source === 'string' ? new Mutex() : sharedStateOf(source).mutex
     this.#waitLimit = {
       milliseconds: busyTimeout,
       error: () =>
@@ -55,7 +55,7 @@ export class SqliteDriver implements Driver {
 
   acquire(): Eventually<Connection> {
     const connection = this.#connection
-    // Calls wait for the opening outside the lock, as loading the driver must not count against `busyTimeout`.
+    // Wait for the database to open before locking, as loading the driver must not count against `busyTimeout`.
     if (!connection) return (this.#connecting ??= this.#connect()).then(() => this.acquire())
     return this.#mutex.lock(this.#waitLimit)?.then(() => connection) ?? connection
   }
@@ -68,7 +68,7 @@ export class SqliteDriver implements Driver {
       },
       (error) => {
         this.#connecting = undefined
-        throw this.#explain(error)
+        throw this.#translateOpenError(error)
       },
     )
   }
@@ -76,8 +76,8 @@ export class SqliteDriver implements Driver {
   async #open(): Promise<SqliteHandle> {
     const { source, busyTimeout, mustExist, readOnly } = this.#options
     if (typeof source !== 'string') {
-      const shared = sharing(source)
-      if (shared.users === 0) {
+      const shared = sharedStateOf(source)
+      if (shared.stores === 0) {
         shared.hadForeignKeys = selectValue(source, 'pragma foreign_keys') === 1
         if (!shared.hadForeignKeys && source.inTransaction) {
           throw new InvalidArgumentError(
@@ -85,19 +85,19 @@ export class SqliteDriver implements Driver {
               'Run `pragma foreign_keys = on` before you begin it.',
           )
         }
-        prepare(source)
+        configure(source)
       }
-      shared.users++
+      shared.stores++
       return source
     }
     const open = await sqliteAdapter.load()
     const database = open(source, { mustExist, readOnly, blockingTimeout: 0 })
     try {
       await retryWhileBusy(database, busyTimeout, () => {
-        // The journal mode of an existing file is its owner's choice.
+        // Only a new file is switched to WAL. An existing one keeps its journal mode.
         const isNew = selectValue(database, 'pragma page_count') === 0
         if (isNew && !readOnly) database.exec('pragma journal_mode = wal')
-        prepare(database)
+        configure(database)
       })
       this.#options.onOpen?.(database)
       return database
@@ -107,7 +107,7 @@ export class SqliteDriver implements Driver {
     }
   }
 
-  #explain(error: unknown): StoreError {
+  #translateOpenError(error: unknown): StoreError {
     const { source } = this.#options
     if (error instanceof StoreError || isBusy(error) || typeof source !== 'string')
       return sqliteFailure(error)
@@ -118,13 +118,13 @@ export class SqliteDriver implements Driver {
     const database = this.#database
     if (!database) return
     if (typeof this.#options.source === 'string') return void database.close()
-    const shared = sharing(database)
-    if (--shared.users === 0 && !shared.hadForeignKeys && database.isOpen)
+    const shared = sharedStateOf(database)
+    if (--shared.stores === 0 && !shared.hadForeignKeys && database.isOpen)
       database.exec('pragma foreign_keys = off')
   }
 }
 
-function prepare(database: SqliteHandle): void {
+function configure(database: SqliteHandle): void {
   database.exec('pragma foreign_keys = on')
   addFunctions(database)
 }

@@ -5,7 +5,7 @@ import { sqliteAdapter } from './adapter.js'
 
 const codeOf = (error: unknown): string => sqliteAdapter.resultCode(error) ?? ''
 
-/** Waiting can help. It cannot when the transaction's snapshot is already behind. */
+/** Whether a retry can succeed. It cannot after `SQLITE_BUSY_SNAPSHOT`: the transaction's snapshot is stale. */
 export const isBusy = (error: unknown): boolean => /^SQLITE_BUSY(?!_SNAPSHOT)/.test(codeOf(error))
 
 export function sqliteFailure(error: unknown, table?: Table): StoreError {
@@ -18,11 +18,13 @@ function diagnose(error: unknown, table?: Table): Diagnosis {
   const subject = message.slice(message.indexOf(': ') + 2)
   if (/^SQLITE_CONSTRAINT_(UNIQUE|PRIMARYKEY|ROWID)/.test(code)) {
     const index = /^index '(.*)'$/s.exec(subject)
-    return index ? { kind: 'unique', constraint: index[1] } : { kind: 'unique', ...place(subject, table) }
+    return index
+      ? { kind: 'unique', constraint: index[1] }
+      : { kind: 'unique', ...parseColumnList(subject, table) }
   }
-  // `on delete restrict` reports itself as a trigger.
+  // Matched by message, because `on delete restrict` fails with the code of a trigger.
   if (message === 'FOREIGN KEY constraint failed') return { kind: 'foreignKey' }
-  if (code === 'SQLITE_CONSTRAINT_NOTNULL') return { kind: 'notNull', ...place(subject, table) }
+  if (code === 'SQLITE_CONSTRAINT_NOTNULL') return { kind: 'notNull', ...parseColumnList(subject, table) }
   if (code === 'SQLITE_CONSTRAINT_CHECK') {
     // A migration gives integer columns PostgreSQL's range through a check of this name.
     const range = /^(.*) fits (?:smallint|integer)$/s.exec(subject)
@@ -37,12 +39,12 @@ function diagnose(error: unknown, table?: Table): Diagnosis {
   if (code.startsWith('SQLITE_READONLY')) return { kind: 'readOnly' }
   if (/^SQLITE_(CANTOPEN|NOTADB)/.test(code)) return { kind: 'connection', detail: message }
   if (/^no such (table|column)|has no column named/.test(message)) return { kind: 'schema', detail: message }
-  // A trigger's own message may hold values.
+  // A trigger's message may contain row values, which must not appear in our errors.
   return { kind: 'other', detail: code === 'SQLITE_CONSTRAINT_TRIGGER' ? 'raised by a trigger' : message }
 }
 
 /** Reads `table.a, table.b`. Names may hold dots and commas, so the known table is tried first. */
-function place(subject: string, table?: Table): Pick<Diagnosis, 'tableName' | 'columnNames'> {
+function parseColumnList(subject: string, table?: Table): Pick<Diagnosis, 'tableName' | 'columnNames'> {
   const tableName = table && subject.startsWith(`${table.name}.`) ? table.name : subject.split('.')[0]
   return { tableName, columnNames: `, ${subject}`.split(`, ${tableName}.`).slice(1) }
 }

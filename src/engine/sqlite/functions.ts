@@ -12,22 +12,22 @@ const GLOB: PatternWords = { any: '*', one: '?', literal: (it) => ('*?['.include
 export const toGlob = (pattern: string, ignoreCase: boolean): string =>
   translatePattern(pattern, ignoreCase, GLOB)
 
-/** SQL for the one spelling of a stored value, or NULL for a value that is not of the column's kind. */
+/** SQL for a stored value's canonical text, or NULL if the value is not of the column's kind. */
 export function canonicalSql(column: Column, sql: string): string {
-  return `kysely_store_value(${sql}, ${typeSql(column)})`
+  return `kysely_store_value(${sql}, ${typeArgument(column)})`
 }
 
-/** SQL for a timestamp of one column in the spelling of another. Anything else stays as it is. */
+/** SQL that converts a timestamp from one column's storage format to another's. Other values pass through. */
 export function respelledSql(
   from: Column,
   { stored = 'mixed' }: Column,
   storing: boolean,
   sql: string,
 ): string {
-  return `kysely_store_respell(${sql}, ${typeSql(from)}, '${stored}', ${Number(storing)})`
+  return `kysely_store_respell(${sql}, ${typeArgument(from)}, '${stored}', ${Number(storing)})`
 }
 
-const typeSql = ({ kind, stored, precision, scale }: Column): string =>
+const typeArgument = ({ kind, stored, precision, scale }: Column): string =>
   `'${JSON.stringify({ kind, stored, precision, scale })}'`
 
 const columns = new Map<string, { column: Column; decode: (stored: unknown) => unknown }>()
@@ -51,7 +51,8 @@ function canonical(stored: unknown, type: unknown): unknown {
 
 function respelled(stored: unknown, type: unknown, spelling: unknown, storing: unknown): unknown {
   const text = canonical(stored, type) as string | null
-  // The result may be read, which ISO text with microseconds after its Z could not be.
+  // A comparison would append microseconds after the Z of ISO text. This result may also be selected, and that text
+  // could not be decoded, so ISO text is always cut to milliseconds.
   return text === null
     ? stored
     : spellTimestamp(spelling as Spelling, text, storing === 1n || spelling === 'iso')

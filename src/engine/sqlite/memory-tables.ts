@@ -4,10 +4,10 @@ import type { Canonical } from '../../schema/values.js'
 import type { SqliteHandle } from './handle.js'
 import { sqliteSyntax } from './syntax.js'
 
-/** What gives a column its value in a new row that leaves it out. Nothing leaves it NULL. */
-export type Fill = (column: Column) => (() => Canonical) | undefined
+/** Returns the function that computes a column's default, or `undefined` if the default is NULL. */
+export type DefaultProvider = (column: Column) => (() => Canonical) | undefined
 
-/** `int`, as `integer` would make a key the row id, which takes no default. */
+/** Integers are `int`, because `integer` would make a key the row id, which cannot have a default. */
 const TYPES: Record<Kind, string> = {
   integer: 'int',
   bigint: 'int',
@@ -24,13 +24,13 @@ const TYPES: Record<Kind, string> = {
   unknown: '',
 }
 
-/** Makes a model's tables with their keys, and its views with no rows. Auto-numbered columns count down from -1. */
-export function createTables(database: SqliteHandle, model: Model, fill: Fill): void {
+/** Creates a model's tables with their keys, and its views as empty ones. Auto-numbered columns count down from -1. */
+export function createTables(database: SqliteHandle, model: Model, defaultFor: DefaultProvider): void {
   // A large sort would otherwise spill to a file.
   database.exec('pragma temp_store = memory')
-  let functions = 0
+  let functionCount = 0
   const define = (implementation: (value: unknown) => unknown): string => {
-    const name = `kysely_store_memory_${functions++}`
+    const name = `kysely_store_memory_${functionCount++}`
     database.defineFunction(name, { varargs: true }, implementation)
     return name
   }
@@ -39,16 +39,16 @@ export function createTables(database: SqliteHandle, model: Model, fill: Fill): 
     const triggers: string[] = []
     const defaultOf = (column: Column): string | undefined => {
       if (!column.auto) {
-        const next = fill(column)
+        const next = defaultFor(column)
         return next && define(() => sqliteSyntax.stored(column, next()))
       }
-      // A counter outside the table gives no number twice, even after its row is gone.
+      // The counter lives outside the table, so a number is never reused after its row is deleted.
       let lowest = 0n
-      const pass = define((given) => ((lowest = given as bigint), null))
-      const read = define(() => lowest)
+      const setLowest = define((given) => ((lowest = given as bigint), null))
+      const getLowest = define(() => lowest)
       triggers.push(
-        `create trigger ${pass} after insert on ${table.sql} when new.${column.sql} < ${read}() ` +
-          `begin select ${pass}(cast(new.${column.sql} as integer)); end`,
+        `create trigger ${setLowest} after insert on ${table.sql} when new.${column.sql} < ${getLowest}() ` +
+          `begin select ${setLowest}(cast(new.${column.sql} as integer)); end`,
       )
       return define(() => --lowest)
     }

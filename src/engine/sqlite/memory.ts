@@ -2,16 +2,16 @@ import { ConnectionError } from '../../errors.js'
 import type { Model } from '../../schema/model.js'
 import type { Driver } from '../driver.js'
 import { Engine } from '../engine.js'
-import { createTables, type Fill } from './memory-tables.js'
+import { createTables, type DefaultProvider } from './memory-tables.js'
 import { sqlitePlatform } from './platform.js'
 
-/** An engine whose tables are made from a model, in memory and on first use. */
-export function openMemory(model: Model, fill: Fill, busyTimeout = 5000): Engine {
+/** An engine on an in-memory database, in which the model's tables are created on first use. */
+export function openMemory(model: Model, defaultFor: DefaultProvider, busyTimeout = 5000): Engine {
   const platform = sqlitePlatform({
     model,
     source: ':memory:',
     busyTimeout,
-    onOpen: (database) => createTables(database, model, fill),
+    onOpen: (database) => createTables(database, model, defaultFor),
   })
   const driver: Driver = {
     acquire() {
@@ -23,7 +23,7 @@ export function openMemory(model: Model, fill: Fill, busyTimeout = 5000): Engine
   return new Engine(model, { ...platform, driver })
 }
 
-/** A user of PostgreSQL would not know why this driver is asked for. */
+/** Explains why a SQLite driver is needed, which a user of PostgreSQL would not expect. */
 function explain(error: unknown): never {
   if (!(error instanceof ConnectionError)) throw error
   throw new ConnectionError(

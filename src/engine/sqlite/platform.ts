@@ -4,7 +4,10 @@ import { SqliteCompiler } from './compiler.js'
 import { SqliteDriver, type SqliteOptions } from './driver.js'
 import { sqliteSyntax } from './syntax.js'
 
-/** Kysely's own adapter denies that DDL is transactional, and from 0.29 adds a lock that would block a joining call. */
+/**
+ * Replaces Kysely's SQLite adapter, which reports DDL as not transactional. From Kysely 0.29 it also adds a connection
+ * lock, which would block a call that joins an open transaction.
+ */
 class SqliteDialectAdapter extends DialectAdapterBase {
   override get supportsTransactionalDdl(): boolean {
     return true

@@ -3,45 +3,48 @@ import { sqliteFailure } from './errors.js'
 import type { SqliteHandle, SqliteStatement } from './handle.js'
 
 /**
- * One row that tells a trigger which revision it is in, in plain SQL, so that any program can write. The store has
- * `held` it for a transaction. For other programs a revision is a statement: `at` is the same throughout one, and
- * `total_changes()` moves past `mark` when it ends, or in a cascade, during which `depth` is above zero.
+ * A table of one row that tells the history triggers which revision a write belongs to. It needs only plain SQL, so
+ * other programs can write to the database too.
+ *
+ * While the store sets `held`, all writes share one revision. Otherwise each statement gets its own. A trigger knows
+ * that it is still in the same statement if the time equals `at`, and either `total_changes()` equals `mark` or a
+ * cascade is running (`depth` is above zero).
  */
 export const STATE = 'kysely_store_state'
 
-/** In the store's spelling, which has no fraction of zero. */
+/** SQL for the current time in the store's timestamp format, which omits a fraction of zero. */
 export const NOW = "replace(strftime('%Y-%m-%d %H:%M:%f'), '.000', '')"
 
-/** Makes one transaction of the store one revision of history, and gives it its actor. */
-export class RevisionHold {
+/** Groups the writes of a store transaction into one history revision, and records its actor. */
+export class RevisionTracker {
   readonly #database: SqliteHandle
   readonly #statements = new Map<string, SqliteStatement>()
   /** The actor at each depth of the open transaction. */
   readonly #actors: (string | undefined)[] = []
-  #held = false
+  #hasWritten = false
 
   constructor(database: SqliteHandle) {
     this.#database = database
   }
 
   begin(depth: number, actor: string | undefined): void {
-    if (depth === 0) this.#held = false
+    if (depth === 0) this.#hasWritten = false
     this.#actors.length = depth
     this.#actors.push(actor ?? this.#actors.at(-1))
   }
 
-  /** Comes before each write that may be recorded, as a savepoint may have undone the last. */
-  hold(): void {
+  /** Call this before every write that history may record: a rollback to a savepoint may have reset `held`. */
+  beforeWrite(): void {
     try {
-      this.#statement(`update ${STATE} set held = 1, revision = null where not held`).run([])
+      this.#prepare(`update ${STATE} set held = 1, revision = null where not held`).run([])
     } catch (error) {
       throw sqliteFailure(error)
     }
-    this.#held = true
+    this.#hasWritten = true
   }
 
   commit(depth: number): void {
-    // A savepoint is also released after its rollback.
+    // A savepoint is also released after a rollback to it, which has already dropped its actor.
     if (this.#actors.length <= depth) return
     const actor = this.#actors[depth]
     if (depth > 0) {
@@ -49,13 +52,13 @@ export class RevisionHold {
       return
     }
     this.#actors.length = 0
-    if (!this.#held || !this.#isKept()) return
+    if (!this.#hasWritten || !this.#hasHistory()) return
     try {
-      const own = `(select revision from ${STATE} where held)`
-      this.#statement(`update ${REVISIONS} set at = ${NOW}, actor = ? where revision = ${own}`).run([
+      const current = `(select revision from ${STATE} where held)`
+      this.#prepare(`update ${REVISIONS} set at = ${NOW}, actor = ? where revision = ${current}`).run([
         actor ?? null,
       ])
-      this.#statement(`update ${STATE} set held = 0, revision = null, at = null`).run([])
+      this.#prepare(`update ${STATE} set held = 0, revision = null, at = null`).run([])
     } catch (error) {
       throw sqliteFailure(error)
     }
@@ -65,17 +68,17 @@ export class RevisionHold {
     this.#actors.length = Math.min(depth, this.#actors.length)
   }
 
-  /** Runs a statement of `store.db` that writes. Outside a transaction, it gets one. */
-  around<T>(write: () => T): T {
+  /** Runs a writing statement of `store.db`. With history on, it begins a transaction if none is open. */
+  runWrite<T>(write: () => T): T {
     const database = this.#database
-    const ours = this.#actors.length > 0 && database.inTransaction
-    // A transaction begun in raw SQL ends unseen, so it is recorded as another program's.
-    if ((!ours && database.inTransaction) || !this.#isKept()) return write()
-    if (ours) return (this.hold(), write())
+    const inStoreTransaction = this.#actors.length > 0 && database.inTransaction
+    // The store cannot see a transaction begun in raw SQL commit, so its writes are recorded like another program's.
+    if ((!inStoreTransaction && database.inTransaction) || !this.#hasHistory()) return write()
+    if (inStoreTransaction) return (this.beforeWrite(), write())
     database.exec('begin immediate')
     try {
       this.begin(0, undefined)
-      this.hold()
+      this.beforeWrite()
       const result = write()
       this.commit(0)
       database.exec('commit')
@@ -87,11 +90,11 @@ export class RevisionHold {
     }
   }
 
-  #isKept(): boolean {
-    return this.#statement(`select 1 from pragma_table_info('${STATE}')`).get([]) !== undefined
+  #hasHistory(): boolean {
+    return this.#prepare(`select 1 from pragma_table_info('${STATE}')`).get([]) !== undefined
   }
 
-  #statement(sql: string): SqliteStatement {
+  #prepare(sql: string): SqliteStatement {
     let statement = this.#statements.get(sql)
     if (!statement) this.#statements.set(sql, (statement = this.#database.prepare(sql)))
     return statement

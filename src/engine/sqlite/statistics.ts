@@ -3,11 +3,14 @@ import { USUAL, type Distribution, type Distributions } from '../statistics.js'
 import type { RawRow } from '../values/row-mapper.js'
 import type { SqliteHandle } from './handle.js'
 
-/** SQLite keeps this many samples of an index. With no more values than that, it knows of each whether it is there. */
+/**
+ * How many samples SQLite keeps of an index. With no more distinct values than that, the planner knows exactly which
+ * ones exist, so the best plan can depend on the value.
+ */
 const SAMPLES = 24
 
-/** For each column of each index: whether the index is partial, its averages, and the counts of its samples. */
-const QUERY = `
+/** For each column of each index: whether the index is partial, the average rows per value, and the rows per sample. */
+const INDEX_STATISTICS = `
   select part.name, part.seqno, list.partial, (select stat from sqlite_stat1 where idx = list.name),
     (select group_concat(neq) from sqlite_stat4 where idx = list.name)
   from pragma_index_list(?) list, pragma_index_info(list.name) part`
@@ -15,26 +18,29 @@ const QUERY = `
 export function readDistributions(database: SqliteHandle, table: Table): Distributions {
   let rows: RawRow[]
   try {
-    rows = database.prepare(QUERY).all([table.name])
+    rows = database.prepare(INDEX_STATISTICS).all([table.name])
   } catch {
-    // Without `analyze` there are no such tables, and SQLite keeps one plan by itself.
+    // The statistics tables exist only after `analyze`. Without them, SQLite reuses one plan anyway.
     return undefined
   }
   if (table.view || rows.some(([name, , partial]) => name === null || Number(partial) === 1)) return undefined
   const distributions = new Map<string, Distribution>()
-  for (const [name, place, , stat, samples] of rows as (string | null)[][]) {
+  for (const [name, position, , stat, samples] of rows as (string | null)[][]) {
     const [total, ...averages] = (stat ?? '').split(' ').map(Number)
-    const average = averages[Number(place)]
-    const counts = samples?.split(',').map((sample) => Number(sample.split(' ')[Number(place)])) ?? []
-    const even = counts.every((count) => count <= average * USUAL && total / average > SAMPLES)
+    const average = averages[Number(position)]
+    const counts = samples?.split(',').map((sample) => Number(sample.split(' ')[Number(position)])) ?? []
+    const isUniform = counts.every((count) => count <= average * USUAL && total / average > SAMPLES)
     distributions.set(name!, {
-      restIsUsual: even && distributions.get(name!)?.restIsUsual !== false,
+      restIsUsual: isUniform && distributions.get(name!)?.restIsUsual !== false,
       exceptions: new Set(),
     })
   }
   return distributions
 }
 
-/** After `analyze`, SQLite prepares a statement anew for each value that it could plan by. A plus sign hides the value. */
-export const withOnePlan = (sql: string): string =>
+/**
+ * After `analyze`, SQLite prepares a statement again whenever a parameter's value could change its plan. A unary plus
+ * hides the value from the planner, so one plan serves all values.
+ */
+export const hideParametersFromPlanner = (sql: string): string =>
   sql.replace(/"[^"]*"|'[^']*'|\?/g, (it) => (it === '?' ? '+?' : it))

@@ -8,7 +8,7 @@ import { decoders } from '../values/decode.js'
 import { invalidValue } from '../values/invalid-value.js'
 import { arrayDecoder, formatArray } from './arrays.js'
 import { canonicalSql, respelledSql } from './functions.js'
-import { exact, spellTimestamp } from './spelling.js'
+import { bigIntIfWhole, spellTimestamp } from './spelling.js'
 
 const TRUE = [1n, '1', 't', 'true']
 const FALSE = [0n, '0', 'f', 'false']
@@ -33,11 +33,11 @@ function encode(column: Column, value: Canonical, storing: boolean): unknown {
     case 'timestamp':
       return spellTimestamp(column.stored, value as string, storing)
     case 'json':
-      // A column declared `json` would turn the text into a number itself, and less exactly.
-      return /^[-\d]/.test(value as string) ? exact(Number(value)) : value
+      // A column declared `json` would convert numeric text to a number itself, and less exactly.
+      return /^[-\d]/.test(value as string) ? bigIntIfWhole(Number(value)) : value
     case 'unknown':
       return typeof value === 'number' || typeof value === 'boolean'
-        ? exact(Number(value))
+        ? bigIntIfWhole(Number(value))
         : looseValue(value)
     default:
       return value
@@ -49,14 +49,17 @@ const isCanonicalized = ({ kind, stored }: Column): boolean =>
 
 const hasSpellings = ({ kind }: Column): boolean => kind === 'boolean' || kind === 'uuid'
 
-/** Every way in which the column may store a value. Listing them lets an index serve. */
+/**
+ * Every form in which the column may store a value. Comparing with each, unlike converting the column, can use an
+ * index.
+ */
 function spellings(column: Column, value: Canonical): readonly unknown[] {
   if (column.kind === 'boolean') return value === null ? [null, null, null, null] : value ? TRUE : FALSE
   if (column.kind === 'uuid') return [value, (value as string | null)?.toUpperCase() ?? null]
   return [encode(column, value, false)]
 }
 
-const subject = (column: Column, sql: string): string =>
+const comparisonSubject = (column: Column, sql: string): string =>
   isCanonicalized(column) ? canonicalSql(column, sql) : sql
 const comparand = (column: Column, sql: string): string =>
   column.kind === 'json' ? canonicalSql(column, sql) : sql
@@ -76,7 +79,7 @@ export const fromJson = (column: Column, sql: string): string =>
 const partsOf = (columns: readonly Column[], key: KeyValue): readonly Canonical[] =>
   columns.length === 1 ? [key] : (key as readonly Canonical[])
 
-/** Spellings are joined by `or`: a list after `in` would be built into an index on every run. */
+/** Joins alternative forms with `or`, because SQLite builds a temporary index for an `in` list on every run. */
 function matchOne(columns: readonly Column[]): Matcher {
   const [first] = columns
   return {
@@ -87,7 +90,7 @@ function matchOne(columns: readonly Column[]): Matcher {
             ? `(${spellings(column, null)
                 .map(() => `${references[i]} = ${next()}`)
                 .join(' or ')})`
-            : `${subject(column, references[i])} = ${comparand(column, next())}`,
+            : `${comparisonSubject(column, references[i])} = ${comparand(column, next())}`,
         )
         .join(' and '),
     parameters:
@@ -99,7 +102,7 @@ function matchOne(columns: readonly Column[]): Matcher {
 
 function matchMany(columns: readonly Column[]): Matcher {
   const single = columns.length === 1
-  const asGiven = columns.every(({ kind }) => kind === 'integer' || kind === 'text')
+  const isPlainJson = columns.every(({ kind }) => kind === 'integer' || kind === 'text')
   const items = (key: KeyValue): string[] => {
     const combinations = partsOf(columns, key).reduce<string[][]>(
       (heads, part, i) =>
@@ -110,14 +113,14 @@ function matchMany(columns: readonly Column[]): Matcher {
   }
   return {
     sql(references, next) {
-      const left = columns.map((column, i) => subject(column, references[i]))
+      const left = columns.map((column, i) => comparisonSubject(column, references[i]))
       // The plus sign lets the column's affinity apply, as it does to a parameter.
       const right = columns.map((column, i) =>
         comparand(column, fromJson(column, single ? '+value' : `value ->> ${i}`)),
       )
       return `${single ? left[0] : `(${left.join(', ')})`} in (select ${right.join(', ')} from json_each(${next()}))`
     },
-    parameters: (keys) => [asGiven ? JSON.stringify(keys) : `[${keys.flatMap(items).join()}]`],
+    parameters: (keys) => [isPlainJson ? JSON.stringify(keys) : `[${keys.flatMap(items).join()}]`],
   }
 }
 
@@ -135,7 +138,7 @@ export const sqliteSyntax: Syntax = {
       column.kind === 'timestamp' &&
       (other?.kind === 'timestamp' || other?.kind === 'date') &&
       other.stored !== column.stored
-    return differ && column.stored !== undefined ? canonicalSql(column, sql) : subject(column, sql)
+    return differ && column.stored !== undefined ? canonicalSql(column, sql) : comparisonSubject(column, sql)
   },
   comparand,
   conversion(from, to, storing) {

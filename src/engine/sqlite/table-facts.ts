@@ -6,25 +6,28 @@ import { canonicalSql } from './functions.js'
 import type { SqliteHandle, SqliteStatement } from './handle.js'
 import { STATE } from './revision.js'
 
-/** What a writer must know of a table beyond the generated file, which is the same for both engines. */
-export interface TableFacts<Plan> {
-  /** A name of the row id that no column hides; none for a table without one. */
+/** What a writer must read from SQLite's own schema, because the generated file omits engine-specific facts. */
+export interface TableFacts<CachedStatement> {
+  /** An alias of the row id that no column shadows. Undefined for a table without row ids. */
   readonly rowId?: string
-  /** `or abort` where the table's own conflict clause would replace or skip rows. It would also override triggers'. */
+  /**
+   * `or abort` if the table's own conflict clause could replace or skip rows. It is otherwise left out, as it also
+   * overrides the conflict clauses inside triggers.
+   */
   readonly onConflict: string
-  /** The names of the columns that store numbers as text. */
-  readonly textual: ReadonlySet<string>
-  /** A write to it may be recorded in history: its own, or another table's through a trigger or a cascade. */
+  /** The names of the columns with text affinity, which store numbers as text. */
+  readonly textColumns: ReadonlySet<string>
+  /** A write may be recorded in history: this table's, or another's through a trigger or a cascade. */
   readonly mayBeRecorded: boolean
-  /** Gives the next key where SQLite would give out one again that has history. */
-  readonly unusedKey?: SqliteStatement
-  readonly plans: Lru<string, Plan>
+  /** Selects a key above all those in history. It returns no row if SQLite would choose such a key anyway. */
+  readonly nextUnusedKey?: SqliteStatement
+  readonly statements: Lru<string, CachedStatement>
 }
 
 /** Reads each table's facts once, and again after any program has changed the schema. */
-export class TableFactsCache<Plan> {
+export class TableFactsCache<CachedStatement> {
   readonly #database: SqliteHandle
-  readonly #known = new Map<Table, TableFacts<Plan>>()
+  readonly #known = new Map<Table, TableFacts<CachedStatement>>()
   #readVersion?: SqliteStatement
   #version?: unknown
 
@@ -32,7 +35,7 @@ export class TableFactsCache<Plan> {
     this.#database = database
   }
 
-  of(table: Table): TableFacts<Plan> {
+  of(table: Table): TableFacts<CachedStatement> {
     try {
       const version = (this.#readVersion ??= this.#database.prepare('pragma schema_version')).get([])?.[0]
       if (version !== this.#version) this.#known.clear()
@@ -45,53 +48,58 @@ export class TableFactsCache<Plan> {
     }
   }
 
-  #read(table: Table): TableFacts<Plan> {
+  #read(table: Table): TableFacts<CachedStatement> {
     const { name, key } = table
-    const ask = (sql: string): string[][] => this.#database.prepare(sql).all([name]) as string[][]
-    const columns = ask('select name, type from pragma_table_xinfo(?)')
-    const [create] = ask(
+    const query = (sql: string): string[][] => this.#database.prepare(sql).all([name]) as string[][]
+    const columns = query('select name, type from pragma_table_xinfo(?)')
+    const [create] = query(
       "select sql from sqlite_schema where type = 'table' and name = ? collate nocase",
     ).flat()
-    const withoutRowId = ask('select 1 from pragma_table_list(?) where wr').length > 0
+    const withoutRowId = query('select 1 from pragma_table_list(?) where wr').length > 0
     const taken = columns.map(([column]) => column.toLowerCase())
-    const has = (other: string): boolean =>
+    const tableExists = (other: string): boolean =>
       this.#database.prepare('select 1 from pragma_table_info(?)').get([other]) !== undefined
-    const reaches =
+    const triggersAndCascades =
       "with given(name) as (select ?) select 1 from given, sqlite_schema s where type = 'trigger' and tbl_name = given.name collate nocase " +
       "union all select 1 from given, sqlite_schema s, pragma_foreign_key_list(s.name) f where s.type = 'table' and s.rootpage > 0 " +
       `and f."table" = given.name collate nocase and not (on_update in ('NO ACTION', 'RESTRICT') and on_delete in ('NO ACTION', 'RESTRICT'))`
-    const reuses = key[0]?.auto && !/\bautoincrement\b/i.test(create ?? '') && has(entriesOf(table).name)
+    const mayReuseKeys =
+      key[0]?.auto && !/\bautoincrement\b/i.test(create ?? '') && tableExists(entriesOf(table).name)
     const highest = (from: string): string => `coalesce((select max(${key[0].sql}) from ${from}), 0)`
-    const past = reuses && highest(sqlOf(entriesOf(table)))
+    const highestInHistory = mayReuseKeys && highest(sqlOf(entriesOf(table)))
     return {
-      mayBeRecorded: has(STATE) && ask(reaches).length > 0,
-      unusedKey: past
-        ? this.#database.prepare(`select cast(${past} + 1 as text) where ${past} > ${highest(table.sql)}`)
+      mayBeRecorded: tableExists(STATE) && query(triggersAndCascades).length > 0,
+      nextUnusedKey: highestInHistory
+        ? this.#database.prepare(
+            `select cast(${highestInHistory} + 1 as text) where ${highestInHistory} > ${highest(table.sql)}`,
+          )
         : undefined,
       rowId: withoutRowId ? undefined : ['rowid', '_rowid_', 'oid'].find((it) => !taken.includes(it)),
       onConflict: /\bon\s+conflict\b/i.test(create ?? '') ? ' or abort' : '',
-      textual: new Set(
+      textColumns: new Set(
         columns.filter(([, type]) => /^(?!.*INT).*(CHAR|TEXT|CLOB)/i.test(type)).map(([it]) => it),
       ),
-      plans: new Lru(64),
+      statements: new Lru(64),
     }
   }
 }
 
 /**
- * The right side of a `set` that leaves a value in another program's spelling alone when it is written back.
- * The first test is plain SQL, so that values in the store's own spelling cost no call into JavaScript.
+ * The right side of an assignment in `set`. If the stored value equals the new one but another program wrote it in a
+ * different format, it is left as it is. The first test is plain SQL, so that values in the store's own format cost no
+ * call into JavaScript.
  */
-export function keepIfEqual(column: Column, textual: ReadonlySet<string>, bind: () => string): string {
-  const foreign = isForeign(column, textual.has(column.name))
-  if (foreign === undefined) return bind()
+export function keepIfEqual(column: Column, textColumns: ReadonlySet<string>, bind: () => string): string {
+  const isOtherSpelling = otherSpellingTest(column, textColumns.has(column.name))
+  if (isOtherSpelling === undefined) return bind()
   // A JSON null reads as `null`, which a NOT NULL column could not otherwise take back.
   const given = column.kind === 'json' && !column.nullable ? `coalesce(${bind()}, 'null')` : bind()
   const same = `${canonicalSql(column, column.sql)} = ${canonicalSql(column, given)}`
-  return `case when ${foreign} and ${same} then ${column.sql} else ${bind()} end`
+  return `case when ${isOtherSpelling} and ${same} then ${column.sql} else ${bind()} end`
 }
 
-function isForeign({ kind, sql, scale, stored, array }: Column, textual: boolean): string | undefined {
+/** SQL that is true if the stored value may differ from how the store writes it. Undefined if it never can. */
+function otherSpellingTest({ kind, sql, scale, stored, array }: Column, isText: boolean): string | undefined {
   if (array) return undefined
   switch (kind) {
     case 'boolean':
@@ -108,7 +116,7 @@ function isForeign({ kind, sql, scale, stored, array }: Column, textual: boolean
     case 'time':
       return `${sql} is not null`
     case 'text':
-      return textual ? undefined : `typeof(${sql}) in ('integer', 'real')`
+      return isText ? undefined : `typeof(${sql}) in ('integer', 'real')`
     default:
       return undefined
   }

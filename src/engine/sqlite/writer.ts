@@ -20,32 +20,32 @@ import {
   versionBump,
 } from '../write-sql.js'
 import type { RunResult, SqliteHandle } from './handle.js'
-import type { RevisionHold } from './revision.js'
+import type { RevisionTracker } from './revision.js'
 import { fromJson, sqliteSyntax as syntax, toJson } from './syntax.js'
 import { keepIfEqual, TableFactsCache, type TableFacts } from './table-facts.js'
 
 /** What a writer needs from its connection. It already holds the write lock, so its statements never wait. */
 export interface WriterConnection {
-  readonly revision: RevisionHold
+  readonly revision: RevisionTracker
   rowsNow(statement: Statement, parameters: readonly unknown[]): RawRow[]
   runNow(statement: Statement, parameters: readonly unknown[]): RunResult
 }
 
-/** A statement for one row, and the column behind each of its first parameters. */
-interface Plan extends Statement {
-  readonly bound: readonly Column[]
+/** A statement that writes one row, and the columns whose values are its leading parameters. */
+interface RowStatement extends Statement {
+  readonly parameterColumns: readonly Column[]
 }
 
-type Facts = TableFacts<Plan>
+type Facts = TableFacts<RowStatement>
 
 /**
- * Statements cost SQLite no round trip, so lists are written row by row through one prepared statement. The rows
- * are then read again, since `returning` does not show what triggers changed.
+ * Writes lists row by row through one prepared statement, which is fast since SQLite has no network round trip. The
+ * rows are then read back, since `returning` does not show what triggers changed.
  */
 export class SqliteWriter implements Writer {
   readonly #connection: WriterConnection
   readonly #compiler: Compiler
-  readonly #facts: TableFactsCache<Plan>
+  readonly #facts: TableFactsCache<RowStatement>
 
   constructor(connection: WriterConnection, database: SqliteHandle, compiler: Compiler) {
     this.#connection = connection
@@ -53,10 +53,10 @@ export class SqliteWriter implements Writer {
     this.#facts = new TableFactsCache(database)
   }
 
-  async #start(table: Table, ensureTransaction: EnsureTransaction): Promise<Facts> {
+  async #beginWrite(table: Table, ensureTransaction: EnsureTransaction): Promise<Facts> {
     await ensureTransaction()
     const facts = this.#facts.of(table)
-    if (facts.mayBeRecorded) this.#connection.revision.hold()
+    if (facts.mayBeRecorded) this.#connection.revision.beforeWrite()
     return facts
   }
 
@@ -65,17 +65,17 @@ export class SqliteWriter implements Writer {
     given: readonly Values[],
     ensureTransaction: EnsureTransaction,
   ): Promise<Entity[]> {
-    const facts = await this.#start(table, ensureTransaction)
-    const rows = pastHistory(table, facts, given)
-    const planFor = planner(facts, 'insert', (row) => insertPlan(table, facts, row))
+    const facts = await this.#beginWrite(table, ensureTransaction)
+    const rows = avoidReusedKey(table, facts, given)
+    const statementFor = statementFinder(facts, 'insert', (row) => insertStatement(table, facts, row))
     const connection = this.#connection
     const insert = (row: Values): unknown => {
-      const plan = planFor(row)
-      if (!facts.rowId) return connection.rowsNow(plan, parametersOf(plan, row))[0]
-      const { changes, lastInsertRowid } = connection.runNow(plan, parametersOf(plan, row))
+      const statement = statementFor(row)
+      if (!facts.rowId) return connection.rowsNow(statement, parametersOf(statement, row))[0]
+      const { changes, lastInsertRowid } = connection.runNow(statement, parametersOf(statement, row))
       return changes > 0 ? lastInsertRowid : undefined
     }
-    const inserted = pointsAtItself(table) ? parentsFirst(rows, insert) : rows.map(insert)
+    const inserted = referencesItself(table) ? insertParentsFirst(rows, insert) : rows.map(insert)
     // A trigger may have skipped a row.
     return this.#readInserted(
       table,
@@ -84,16 +84,16 @@ export class SqliteWriter implements Writer {
     )
   }
 
-  /** `places` are row ids, or stored keys where the table has none. */
-  #readInserted(table: Table, { rowId }: Facts, places: readonly unknown[]): Entity[] {
+  /** `locators` are the row ids of the new rows, or their stored keys in a table without row ids. */
+  #readInserted(table: Table, { rowId }: Facts, locators: readonly unknown[]): Entity[] {
     const { sql: columns, needsBigInt, toEntity } = resultShape(syntax, table)
     const read = (rest: string, parameters: readonly unknown[]): RawRow[] =>
       this.#connection.rowsNow({ sql: `select ${columns} from ${rest}`, table, needsBigInt }, parameters)
     if (!rowId) {
       const where = `${table.sql} where ${table.key.map(({ sql }) => `${sql} = ?`).join(' and ')}`
-      return places.flatMap((key) => read(where, key as RawRow).map(toEntity))
+      return locators.flatMap((key) => read(where, key as RawRow).map(toEntity))
     }
-    const ids = places as readonly (number | bigint)[]
+    const ids = locators as readonly (number | bigint)[]
     const [first] = ids
     if (typeof first === 'number' && ids.every((id, i) => id === first + i)) {
       const range = `${table.sql} where ${rowId} between ? and ? order by ${rowId}`
@@ -108,18 +108,18 @@ export class SqliteWriter implements Writer {
     rows: readonly Values[],
     ensureTransaction: EnsureTransaction,
   ): Promise<Entity[]> {
-    const facts = await this.#start(table, ensureTransaction)
-    const planFor = planner(facts, 'update', (row) => updatePlan(table, facts, row))
+    const facts = await this.#beginWrite(table, ensureTransaction)
+    const statementFor = statementFinder(facts, 'update', (row) => updateStatement(table, facts, row))
     const matcher = syntax.matchOne(table.key)
-    const touched: KeyValue[] = []
+    const updatedKeys: KeyValue[] = []
     for (const row of rows) {
-      const plan = planFor(row)
+      const statement = statementFor(row)
       const key = keyOfValues(table, row)
-      const parameters = parametersOf(plan, row)
+      const parameters = parametersOf(statement, row)
       parameters.push(...matcher.parameters([key]))
-      if (this.#connection.runNow(plan, parameters).changes > 0) touched.push(key)
+      if (this.#connection.runNow(statement, parameters).changes > 0) updatedKeys.push(key)
     }
-    return this.#read(table, touched)
+    return this.#readByKeys(table, updatedKeys)
   }
 
   async change(
@@ -128,12 +128,12 @@ export class SqliteWriter implements Writer {
     change: Change,
     ensureTransaction: EnsureTransaction,
   ): Promise<Entity[]> {
-    const { textual, onConflict } = await this.#start(table, ensureTransaction)
+    const { textColumns, onConflict } = await this.#beginWrite(table, ensureTransaction)
     const { sql, parameters } = compileChange(this.#compiler, table, keys, change, (column, bind) =>
-      keepIfEqual(column, textual, bind),
+      keepIfEqual(column, textColumns, bind),
     )
     this.#connection.runNow({ sql: sql.replace('update', `update${onConflict}`), table }, parameters)
-    const rows = this.#read(table, keys)
+    const rows = this.#readByKeys(table, keys)
     for (const column of change.expressions.keys()) assertWithinLimits(table, column, rows)
     return rows
   }
@@ -143,21 +143,21 @@ export class SqliteWriter implements Writer {
     keys: readonly KeyValue[],
     ensureTransaction: EnsureTransaction,
   ): Promise<Entity[]> {
-    await this.#start(table, ensureTransaction)
+    await this.#beginWrite(table, ensureTransaction)
     // Read first: `returning` would leave out a row that a cascade from another row of the list removed.
-    const rows = this.#read(table, keys)
+    const rows = this.#readByKeys(table, keys)
     const { sql, parameters } = this.#compiler.compile(
       undefined,
       (compiler) => `delete from ${table.sql} where ${compiler.matchAny(table, table.key, keys)}`,
     )
     if (this.#connection.runNow({ sql, table }, parameters).changes >= rows.length) return rows
-    // A trigger may have kept some.
+    // A trigger may have prevented some of the deletes.
     const identify = (row: Entity): string => table.key.map(({ field }) => toJson(row[field])).join()
-    const kept = new Set(this.#read(table, keys).map(identify))
+    const kept = new Set(this.#readByKeys(table, keys).map(identify))
     return rows.filter((row) => !kept.has(identify(row)))
   }
 
-  #read(table: Table, keys: readonly KeyValue[]): Entity[] {
+  #readByKeys(table: Table, keys: readonly KeyValue[]): Entity[] {
     const { sql: columns, needsBigInt, toEntity } = resultShape(syntax, table)
     const { sql, parameters } = this.#compiler.compile(
       undefined,
@@ -177,84 +177,107 @@ export class SqliteWriter implements Writer {
     )
   }
 
-  /** SQLite counts on from the highest key by itself. */
+  /** SQLite has no sequences: it always continues from the highest key. */
   async advanceSequences(): Promise<void> {}
 }
 
-/** Finds a row's plan. Most lists have one set of columns, so the last plan is tried first. */
-function planner(facts: Facts, verb: string, build: (row: Values) => Plan): (row: Values) => Plan {
-  let last: { row: Values; plan: Plan } | undefined
+/** Finds the statement for a row's set of columns. Most lists have just one, so the last is tried first. */
+function statementFinder(
+  facts: Facts,
+  operation: 'insert' | 'update',
+  build: (row: Values) => RowStatement,
+): (row: Values) => RowStatement {
+  let last: { row: Values; statement: RowStatement } | undefined
   return (row) => {
-    if (last && giveSameColumns(row, last.row)) return last.plan
-    const id = verb + signatureOf(row)
-    last = { row, plan: facts.plans.get(id) ?? facts.plans.set(id, build(row)) }
-    return last.plan
+    if (last && giveSameColumns(row, last.row)) return last.statement
+    const id = operation + signatureOf(row)
+    last = { row, statement: facts.statements.get(id) ?? facts.statements.set(id, build(row)) }
+    return last.statement
   }
 }
 
-function parametersOf({ bound }: Plan, row: Values): unknown[] {
+function parametersOf({ parameterColumns }: RowStatement, row: Values): unknown[] {
   const parameters: unknown[] = []
-  for (let i = 0; i < bound.length; i++) parameters.push(storedValue(syntax, bound[i], row))
+  for (let i = 0; i < parameterColumns.length; i++)
+    parameters.push(storedValue(syntax, parameterColumns[i], row))
   return parameters
 }
 
-function insertPlan(table: Table, { rowId, onConflict }: Facts, row: Values): Plan {
-  const bound = givenColumns(table, row)
-  // SQLite lets NULL into most primary keys, and such a row could never be named again.
+function insertStatement(table: Table, { rowId, onConflict }: Facts, row: Values): RowStatement {
+  const parameterColumns = givenColumns(table, row)
+  // SQLite allows NULL in most primary keys, and such a row could never be found by its key.
   const missing = table.key.find(
     ({ index, hasDefault, readOnly }) => row[index] === undefined && !hasDefault && !readOnly,
   )
   if (missing) throw databaseError({ kind: 'notNull', columnNames: [missing.name] }, undefined, table)
   const values =
-    bound.length === 0
+    parameterColumns.length === 0
       ? 'default values'
-      : `(${bound.map(({ sql }) => sql).join(', ')}) values (${bound.map(() => '?').join(', ')})`
+      : `(${parameterColumns.map(({ sql }) => sql).join(', ')}) values (${parameterColumns.map(() => '?').join(', ')})`
   const returning = rowId ? '' : ` returning ${table.key.map(({ sql }) => sql).join(', ')}`
   const needsBigInt = !rowId || table.columns.some(({ kind }) => kind === 'bigint') || !table.key[0]?.auto
-  return { sql: `insert${onConflict} into ${table.sql} ${values}${returning}`, table, needsBigInt, bound }
+  return {
+    sql: `insert${onConflict} into ${table.sql} ${values}${returning}`,
+    table,
+    needsBigInt,
+    parameterColumns,
+  }
 }
 
-function updatePlan(table: Table, { textual, onConflict }: Facts, row: Values): Plan {
-  const bound: Column[] = []
+function updateStatement(table: Table, { textColumns, onConflict }: Facts, row: Values): RowStatement {
+  const parameterColumns: Column[] = []
   const items = givenColumns(table, row)
     .slice(table.key.length)
-    .map((column) => `${column.sql} = ${keepIfEqual(column, textual, () => (bound.push(column), '?'))}`)
+    .map(
+      (column) =>
+        `${column.sql} = ${keepIfEqual(column, textColumns, () => (parameterColumns.push(column), '?'))}`,
+    )
   const where = syntax.matchOne(table.key).sql(referencesTo(table, table.key), () => '?')
   const set = [...items, ...versionBump(table)].join(', ')
-  return { sql: `update${onConflict} ${table.sql} set ${set} where ${where}`, table, bound }
+  return { sql: `update${onConflict} ${table.sql} set ${set} where ${where}`, table, parameterColumns }
 }
 
-/** Numbers the first row, where SQLite would choose the key of a destroyed row that has history. It counts on from there. */
-function pastHistory({ key }: Table, { unusedKey }: Facts, rows: readonly Values[]): readonly Values[] {
-  const next = rows[0][0] === undefined && (unusedKey?.get([])?.[0] as string | undefined)
+/**
+ * Without `autoincrement`, SQLite may reuse a deleted row's key, and the new row would inherit its history. Giving the
+ * first row an unused key prevents that, as SQLite numbers the others from there.
+ */
+function avoidReusedKey(
+  { key }: Table,
+  { nextUnusedKey }: Facts,
+  rows: readonly Values[],
+): readonly Values[] {
+  const next = rows[0][0] === undefined && (nextUnusedKey?.get([])?.[0] as string | undefined)
   return next ? rows.with(0, rows[0].with(0, key[0].kind === 'bigint' ? BigInt(next) : Number(next))) : rows
 }
 
-const pointsAtItself = ({ id, definition }: Table): boolean =>
+const referencesItself = ({ id, definition }: Table): boolean =>
   Object.values(definition.relations ?? {}).some(({ table }) => table === id)
 
-/** PostgreSQL checks foreign keys after the whole list, so a row whose parent comes later is put off until then. */
-function parentsFirst<T>(rows: readonly Values[], insert: (row: Values) => T): T[] {
+/**
+ * Retries rows whose parent comes later in the list. PostgreSQL accepts such a list, as it checks foreign keys at the
+ * statement's end.
+ */
+function insertParentsFirst<T>(rows: readonly Values[], insert: (row: Values) => T): T[] {
   const results = new Array<T>(rows.length)
   for (let waiting = [...rows.keys()]; waiting.length > 0;) {
-    let orphaned: unknown
+    let violation: unknown
     const left = waiting.filter((position) => {
       try {
         results[position] = insert(rows[position])
         return false
       } catch (error) {
         if (!(error instanceof ForeignKeyViolationError)) throw error
-        orphaned = error
+        violation = error
         return true
       }
     })
-    if (left.length === waiting.length) throw orphaned
+    if (left.length === waiting.length) throw violation
     waiting = left.reverse()
   }
   return results
 }
 
-/** SQLite knows no declared length or precision, so what an expression gave is checked afterwards. */
+/** SQLite does not enforce a declared length or precision, so an expression's results are checked afterwards. */
 function assertWithinLimits(table: Table, column: Column, rows: readonly Entity[]): void {
   if (column.length === undefined && column.precision === undefined) return
   const check = storageEncoder(column)

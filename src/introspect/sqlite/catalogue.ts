@@ -17,7 +17,7 @@ import { findSpelling } from './spelling.js'
 import { describeTable, plainColumn } from './table.js'
 import { foldName } from './text.js'
 
-/** Uses the bare driver, as only a prepared statement tells which column a view's column comes from. */
+/** Bypasses the engine, as only a prepared statement tells which table column a view's column comes from. */
 export async function readSqliteCatalogue(path: string, options: CatalogueOptions): Promise<Catalogue> {
   if (!existsSync(path)) {
     throw new ConnectionError(`The database file ${path} does not exist. Correct the url, or migrate first.`)
@@ -29,7 +29,7 @@ export async function readSqliteCatalogue(path: string, options: CatalogueOption
     database = open(path, { mustExist: true })
     // The transaction gives all queries one snapshot, and ends when the database is closed.
     database.exec('pragma query_only = on; begin')
-    return new Reader(database, options).read()
+    return new CatalogueReader(database, options).read()
   } catch (cause) {
     if (database && sqliteAdapter.resultCode(cause) === undefined) throw cause
     const reason = (cause as Error).message.split('\n')[0]
@@ -41,11 +41,11 @@ export async function readSqliteCatalogue(path: string, options: CatalogueOption
   }
 }
 
-class Reader {
+class CatalogueReader {
   readonly #database: SqliteHandle
   readonly #options: CatalogueOptions
   readonly #raw: ReadonlyMap<string, RawTable>
-  readonly #ordinary = new Map<string, CatalogueTable>()
+  readonly #ordinaryTables = new Map<string, CatalogueTable>()
   readonly #spellings = new Map<string, Spelling | undefined>()
 
   constructor(database: SqliteHandle, options: CatalogueOptions) {
@@ -53,7 +53,7 @@ class Reader {
     this.#options = options
     this.#raw = readRawTables(database)
     for (const table of this.#raw.values()) {
-      if (table.type === 'table') this.#ordinary.set(table.name, describeTable(table, this.#raw))
+      if (table.type === 'table') this.#ordinaryTables.set(table.name, describeTable(table, this.#raw))
     }
   }
 
@@ -61,7 +61,7 @@ class Reader {
     const tables: CatalogueTable[] = []
     const omitted: OmittedTable[] = []
     for (const { name, type } of this.#raw.values()) {
-      const table = this.#ordinary.get(name)
+      const table = this.#ordinaryTables.get(name)
       if (type === 'shadow' || isBookkeeping(name)) {
         omitted.push({ name })
       } else if (table) {
@@ -71,7 +71,7 @@ class Reader {
         })
       } else {
         try {
-          tables.push(this.#describeByReading(name, type === 'view'))
+          tables.push(this.#describeByPreparing(name, type === 'view'))
         } catch (error) {
           omitted.push({ name, problem: (error as Error).message })
         }
@@ -80,8 +80,8 @@ class Reader {
     return { tables, omitted }
   }
 
-  /** For views and virtual tables. Preparing a read runs nothing, and fails if the read would. */
-  #describeByReading(name: string, view: boolean): CatalogueTable {
+  /** For views and virtual tables. Preparing a select runs nothing, but fails if the view or table is broken. */
+  #describeByPreparing(name: string, view: boolean): CatalogueTable {
     const results = this.#database.prepare(`select * from ${quote(name)}`).columns()
     const columns = results.map(({ name: label, type, table, column }) => {
       const plain = plainColumn(label, type ?? '')
@@ -89,8 +89,8 @@ class Reader {
         const computed: CatalogueColumn = { ...plain, type: { kind: 'unknown' }, unrecognized: false }
         return this.#withSpelling(name, computed, [name, label])
       }
-      const origin = this.#ordinary.get(table)?.columns.find((it) => it.name === column)
-      // An unknown type is reported at its own table, and a full-text column has none.
+      const origin = this.#ordinaryTables.get(table)?.columns.find((it) => it.name === column)
+      // No warning here: an unrecognized type is reported for its source table, and a full-text column has no type.
       const described = { ...plain, int8: origin?.int8 ?? plain.int8, unrecognized: false }
       return this.#withSpelling(name, described, [table, column])
     })

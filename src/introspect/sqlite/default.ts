@@ -14,7 +14,7 @@ export function readDefault(sql: string): Default | undefined {
   if (call === "date('now')") return { call: 'today' }
   if (/^(current_time|time\('now'\)|unixepoch\(('now')?\)|strftime\('[^']*%[sf][^']*','now'\))$/.test(call))
     return { call: 'instant' }
-  // With no column to name, SQLite takes a quoted name for a string.
+  // A default cannot refer to a column, so SQLite reads a double-quoted name as a string.
   const [, quoted] = /^"((?:[^"]|"")*)"$/.exec(sql) ?? []
   if (quoted !== undefined) return { constant: quoted.replaceAll('""', '"') }
   return TRANSLATED.get(`(${sql})`) ?? parseDefault(sql)

@@ -6,8 +6,9 @@ import type { Spelling } from '../../schema/schema.js'
 const digits = (pattern: string): string => `'${pattern.replaceAll('d', '[0-9]')}'`
 
 /**
- * A spelling counts only if its text sorts as its instants do, so a fraction must be exactly as the store writes it.
- * A whole number is `recent` if as seconds it falls between 1973 and 2286.
+ * SQL that names the format of one stored timestamp. Text must sort in time order, so it is `own` (the store's format)
+ * only if its fraction is exactly as the store writes it. An integer is `recent` if, read as seconds, it falls between
+ * 1973 and 2286.
  */
 const classify = (value: string): string => `
   case typeof(${value})
@@ -26,35 +27,35 @@ const classify = (value: string): string => `
     else 'mixed'
   end`
 
-/** Reads a whole column to see how its timestamps are spelled. `undefined` is the store's own spelling. */
+/** Scans a whole column to find the format of its timestamps. `undefined` means the store's own format. */
 export function findSpelling(
   database: SqliteHandle,
   table: string,
   column: string,
   defaultValue: string | null,
 ): Spelling | undefined {
-  const sorts = (source: string): string[] =>
+  const formatsIn = (source: string): string[] =>
     selectColumn<string | null>(database, `select distinct ${classify('v')} from (${source})`).filter(
-      (sort) => sort !== null,
+      (format) => format !== null,
     )
 
-  const found = sorts(`select ${quote(column)} as v from ${quote(table)}`)
+  const found = formatsIn(`select ${quote(column)} as v from ${quote(table)}`)
   if (found.length > 0 || defaultValue === null) return spellingOf(found)
   // With no rows to go by, a default such as unixepoch() tells what will be stored.
   try {
     // strftime('%s') gives digits, which the column turns into a number.
     const value = `select iif(d glob '*[^0-9]*', d, d + 0) as v from (select ${defaultValue} as d)`
     // A small constant, such as 0, is the same in any unit.
-    const spelling = spellingOf(sorts(value).filter((sort) => sort !== 'seconds'))
+    const spelling = spellingOf(formatsIn(value).filter((format) => format !== 'seconds'))
     return spelling === 'mixed' ? undefined : spelling
   } catch {
-    // The default calls a function that only its own program has.
+    // The default calls a function that another program defines.
     return undefined
   }
 }
 
-function spellingOf(sorts: readonly string[]): Spelling | undefined {
-  const only = (...allowed: string[]): boolean => sorts.every((sort) => allowed.includes(sort))
+function spellingOf(formats: readonly string[]): Spelling | undefined {
+  const only = (...allowed: string[]): boolean => formats.every((format) => allowed.includes(format))
   if (only('own')) return undefined
   if (only('iso')) return 'iso'
   if (only('seconds', 'recent')) return 'seconds'

@@ -24,7 +24,7 @@ export function plainColumn(name: string, declared: string): CatalogueColumn {
 export function describeTable(table: RawTable, tables: ReadonlyMap<string, RawTable>): CatalogueTable {
   const { enums, identity } = readTextFacts(table.sql)
   const primaryKey = primaryKeyOf(table)
-  // Every primary key has an index but the one that is the row id.
+  // Every primary key has an index, except one that is an alias of the row id.
   const rowId = primaryKey.length === 1 && !table.indexes.some(({ origin }) => origin === 'pk')
 
   const describeColumn = (row: ColumnRow): CatalogueColumn => {

@@ -4,7 +4,7 @@ import { is, tokenize, type Token } from '../tokens.js'
 /** The facts of a table that only its CREATE statement holds. */
 export interface TextFacts {
   readonly enums: readonly EnumCheck[]
-  /** Those other than BINARY, by the column's folded name. */
+  /** Collations other than BINARY, by `foldName` of the column name. */
   readonly collations: ReadonlyMap<string, string>
   /** From the comment that a migration leaves on an auto-numbered key. */
   readonly identity?: { readonly int8: boolean; readonly always: boolean }
@@ -12,7 +12,7 @@ export interface TextFacts {
 
 const IDENTITY = /^\/\* (smallint|integer|bigint) generated (always|by default) as identity \*\/$/
 
-/** SQLite's names are the same in either case, for ASCII letters only. */
+/** Normalizes a name for comparison. SQLite ignores case in names, but for ASCII letters only. */
 export const foldName = (name: string): string => name.replace(/[A-Z]+/g, (letters) => letters.toLowerCase())
 
 export function readTextFacts(createTable: string): TextFacts {
@@ -20,7 +20,7 @@ export function readTextFacts(createTable: string): TextFacts {
   const identity = tokens.flatMap(({ kind, text }) => (kind === 'comment' && IDENTITY.exec(text)) || [])
   const code = tokens.filter(({ kind }) => kind !== 'comment')
   const definitions = splitList(
-    group(
+    insideParentheses(
       code,
       code.findIndex((token) => is(token, '(')),
     ),
@@ -29,14 +29,14 @@ export function readTextFacts(createTable: string): TextFacts {
   const collations = new Map<string, string>()
   for (const parts of definitions) {
     let depth = 0
-    // One inside a check is not the column's.
+    // A `collate` inside parentheses, as in a check, is not the column's.
     const at = parts.findLastIndex((it) => (depth += depthChange(it)) === 0 && is(it, 'collate'))
     const collation = at < 0 ? 'binary' : foldName(parts[at + 1].text)
     if (collation !== 'binary') collations.set(foldName(parts[0].text), collation)
   }
-  // Under NOCASE or RTRIM a check lets in spellings that it does not list.
+  // Under NOCASE or RTRIM a check accepts strings that it does not list, so it is not an enum.
   const enums = code
-    .flatMap((token, at) => (is(token, 'check') && parseEnumCheck(group(code, at + 1))) || [])
+    .flatMap((token, at) => (is(token, 'check') && parseEnumCheck(insideParentheses(code, at + 1))) || [])
     .map(({ column, values }) => ({ column: foldName(column), values }))
     .filter(({ column }) => !collations.has(column))
 
@@ -44,8 +44,8 @@ export function readTextFacts(createTable: string): TextFacts {
   return { enums, collations, identity: { int8: identity[1] === 'bigint', always: identity[2] === 'always' } }
 }
 
-/** The tokens between the parenthesis at `start` and its partner. */
-function group(tokens: readonly Token[], start: number): Token[] {
+/** The tokens between the parenthesis at `start` and the one that closes it. */
+function insideParentheses(tokens: readonly Token[], start: number): Token[] {
   let end = start
   for (let depth = 0; end < tokens.length; end++) {
     depth += depthChange(tokens[end])

@@ -1,35 +1,40 @@
 import { Kysely, sql, type DatabaseIntrospector, type Dialect } from 'kysely'
 import { withHistoryTracking } from '../../history/follow-migration.js'
 import type { Session } from '../session.js'
-import { MigrationWatch } from './watch.js'
+import { MigrationInterceptor } from './interceptor.js'
 
 /**
- * With foreign keys on, dropping a table deletes its rows and cascades, so rebuilding a parent would empty its
- * children. With them off, a migration's own deletes would not cascade as on PostgreSQL. SQLite cannot switch within
- * a transaction, so a run starts with them on, and starts over with them off if it turns out to rebuild a parent.
+ * Runs migrations with foreign keys on, and starts again with them off if one rebuilds a table that others reference.
+ *
+ * With them on, dropping a table cascades, so rebuilding a parent would empty its children. With them off, a
+ * migration's own deletes would not cascade as on PostgreSQL. SQLite cannot change the setting inside a transaction.
  */
 export async function migrateSqlite<T>(open: () => Dialect, session: Session<T>): Promise<T> {
-  const first = new MigrationWatch(true)
+  const first = new MigrationInterceptor(true)
   try {
     return await attempt(open(), first, session)
   } catch (error) {
     if (!first.needsForeignKeysOff) throw error
   }
-  return attempt(open(), new MigrationWatch(false), session)
+  return attempt(open(), new MigrationInterceptor(false), session)
 }
 
-async function attempt<T>(dialect: Dialect, watch: MigrationWatch, session: Session<T>): Promise<T> {
-  const db = new Kysely<unknown>({ dialect: withHistoryTracking(watched(dialect, watch)) })
+async function attempt<T>(
+  dialect: Dialect,
+  interceptor: MigrationInterceptor,
+  session: Session<T>,
+): Promise<T> {
+  const db = new Kysely<unknown>({ dialect: withHistoryTracking(intercepted(dialect, interceptor)) })
   try {
-    if (!watch.foreignKeys) await sql`pragma foreign_keys = off`.execute(db)
-    return await session(db, (step) => watch.guard(step))
+    if (!interceptor.foreignKeys) await sql`pragma foreign_keys = off`.execute(db)
+    return await session(db, (step) => interceptor.guard(step))
   } finally {
     await db.destroy()
   }
 }
 
-/** Watches at the connection, as raw and precompiled statements pass plugins by. */
-function watched(dialect: Dialect, watch: MigrationWatch): Dialect {
+/** Intercepts statements at the connection, because raw and precompiled ones bypass Kysely plugins. */
+function intercepted(dialect: Dialect, interceptor: MigrationInterceptor): Dialect {
   const driver = dialect.createDriver()
   return {
     ...dialect,
@@ -38,16 +43,17 @@ function watched(dialect: Dialect, watch: MigrationWatch): Dialect {
       async acquireConnection() {
         const connection = await driver.acquireConnection()
         const execute = connection.executeQuery.bind(connection)
-        connection.executeQuery = (query) => watch.execute(query, execute)
+        connection.executeQuery = (query) => interceptor.execute(query, execute)
         return connection
       },
     }),
-    createIntrospector: (db) => (watch.inMigration ? dialect.createIntrospector(db) : namesOnly(db)),
+    createIntrospector: (db) =>
+      interceptor.inMigration ? dialect.createIntrospector(db) : tableNameIntrospector(db),
   }
 }
 
 /** The migrator only looks for its own tables, and Kysely's introspector fails if any view is broken. */
-function namesOnly(db: Kysely<unknown>): DatabaseIntrospector {
+function tableNameIntrospector(db: Kysely<unknown>): DatabaseIntrospector {
   const introspector = {
     getSchemas: async () => [],
     getMetadata: async () => ({ tables: await introspector.getTables() }),

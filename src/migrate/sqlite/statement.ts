@@ -1,11 +1,11 @@
 import { is, tokenize } from '../../introspect/tokens.js'
 
-/** A statement that SQLite, left to itself, may not run as PostgreSQL does. */
-export type DelicateStatement =
+/** A DDL statement that needs extra steps or checks to behave on SQLite as it does on PostgreSQL. */
+export type TableStatement =
   | { readonly action: 'create' | 'drop' | 'addColumn'; readonly table: string }
   | { readonly action: 'dropColumn'; readonly table: string; readonly column: string }
 
-export function recognize(text: string): DelicateStatement | undefined {
+export function parseTableStatement(text: string): TableStatement | undefined {
   const tokens = tokenize(text, 'names').filter((token) => token.kind !== 'comment' && !is(token, ';'))
   if (!is(tokens[1], 'table')) return undefined
   let at = is(tokens[2], 'if') ? tokens.findIndex((token) => is(token, 'exists')) + 1 : 2
@@ -20,7 +20,7 @@ export function recognize(text: string): DelicateStatement | undefined {
   }
   if (!is(tokens[at + 1], 'add')) return undefined
 
-  // In place, SQLite adds only a column whose default is a constant, and NULL if it is a foreign key.
+  // SQLite can add a column to a table with rows only if its default is a constant, or NULL for a foreign key.
   const keyword = tokens.findIndex((token, index) => is(token, 'default') && !is(tokens[index - 1], 'set'))
   const value = keyword < 0 ? undefined : tokens.at(keyword + 1)
   if (!value || is(value, 'null')) return undefined

@@ -15,9 +15,9 @@ const POSTGRES_ONLY =
   /::|\binterval\b|\barray\s*\[|\bat\s+time\s+zone\b|\b(?:now|nextval|uuidv7|gen_random_uuid|extract|date_trunc|md5|to_char|current_setting)\s*\(/i
 const INSTANT = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d)?)(?:\.(\d{1,6}))?\s*(Z|[+-]\d\d(?::\d\d)?)?)?$/
 
-/** Gives the column a default that leaves on SQLite the value that PostgreSQL's would. */
+/** Translates a column's default, so that SQLite stores the value that PostgreSQL would. */
 export function translateDefault(
-  place: string,
+  qualifiedName: string,
   column: ColumnDefinitionNode,
   type: string,
 ): ColumnDefinitionNode {
@@ -33,10 +33,10 @@ export function translateDefault(
   const literal = LITERAL.exec(text)?.[1]
   if (literal) return withDefault(column, literal.startsWith("'") ? respell(literal, type) : literal)
 
-  const foreign = POSTGRES_ONLY.exec(text.replace(/'[^']*'|"[^"]*"/g, "''"))
-  if (foreign) {
+  const unsupported = POSTGRES_ONLY.exec(text.replace(/'[^']*'|"[^"]*"/g, "''"))
+  if (unsupported) {
     refuse(
-      `evaluate ${foreign[0].replace(/\($/, '()')} in the default of ${place}`,
+      `evaluate ${unsupported[0].replace(/\($/, '()')} in the default of ${qualifiedName}`,
       'Use a constant, now() or gen_random_uuid() alone, or give the value when you create the row.',
     )
   }

@@ -5,7 +5,7 @@ export const REBUILD =
 
 export const REPLACE_COLUMN = 'Add a new column, copy the values, drop the old one and rename the new.'
 
-/** Turns down DDL by name, where SQLite would give a syntax error or do something else. */
+/** Rejects DDL with a clear message, where SQLite would give a syntax error or do something else. */
 export function refuse(what: string, remedy: string): never {
   throw new InvalidArgumentError(`SQLite cannot ${what}. ${remedy}`)
 }

@@ -10,13 +10,13 @@ import { textOf } from '../../ddl/fragments.js'
 import { translateColumn } from './column.js'
 import { REBUILD, refuse, REPLACE_COLUMN } from './refusal.js'
 
-const ONE_BY_ONE = 'Drop what depends on it first, and leave out cascade().'
+const NO_CASCADE = 'Drop what depends on it first, and leave out cascade().'
 const NO_MATERIALIZED = ['have a materialized view', 'Use a plain view or a table.'] as const
 const NO_NULLS_NOT_DISTINCT = 'Make the columns NOT NULL, or index coalesce(column, …).'
 
-/** Turns DDL in PostgreSQL's words into SQLite's, and refuses by name what SQLite cannot do. */
+/** Translates DDL written for PostgreSQL to SQLite's dialect, and rejects what SQLite cannot do. */
 export function translateDdl(node: RootOperationNode): RootOperationNode {
-  // Widened, as later releases of Kysely add kinds.
+  // Typed as a string, because later releases of Kysely add node kinds.
   const kind: string = node.kind
   if (/^(Create|Alter|Drop)TypeNode$/.test(kind)) {
     refuse('create, alter or drop a type', 'For an enum, use a text column with check (column in (…)).')
@@ -37,11 +37,11 @@ export function translateDdl(node: RootOperationNode): RootOperationNode {
       return node
     case 'DropViewNode':
       if (node.materialized) refuse(...NO_MATERIALIZED)
-      return node.cascade ? refuse('drop a view with cascade', ONE_BY_ONE) : node
+      return node.cascade ? refuse('drop a view with cascade', NO_CASCADE) : node
     case 'DropTableNode':
-      return node.cascade ? refuse(`drop table ${textOf(node.table)} with cascade`, ONE_BY_ONE) : node
+      return node.cascade ? refuse(`drop table ${textOf(node.table)} with cascade`, NO_CASCADE) : node
     case 'DropIndexNode':
-      return node.cascade ? refuse('drop an index with cascade', ONE_BY_ONE) : node
+      return node.cascade ? refuse('drop an index with cascade', NO_CASCADE) : node
     case 'CreateIndexNode': {
       const method = node.using ? textOf(node.using).toLowerCase() : 'btree'
       if (method !== 'btree' && method !== 'hash')
@@ -116,7 +116,7 @@ function alterColumn(table: string, change: AlterTableColumnAlterationNode): Alt
       const what = `${textOf(column.column)} to the existing table ${table}`
       if (column.primaryKey) refuse(`add the primary key column ${what}`, REBUILD)
       if (column.unique) refuse(`add the unique column ${what}`, 'Add it, then createIndex(…).unique().')
-      // SQLite adds only virtual columns to a table with rows. They read the same.
+      // SQLite cannot add a stored generated column to a table with rows. A virtual one gives the same values.
       const generated = column.generated && { ...column.generated, stored: false }
       return { ...change, column: { ...column, generated } }
     }

@@ -4,27 +4,27 @@ import { ForeignKeyViolationError, InvalidArgumentError } from '../../errors.js'
 import { splitStatements } from '../../introspect/tokens.js'
 import { quote } from '../../schema/model.js'
 import type { MigrationFunction } from '../load.js'
-import { recognize } from './statement.js'
+import { parseTableStatement } from './statement.js'
 import {
+  alterWhileEmpty,
   childrenOf,
   countOrphans,
   dropIndexesOn,
   findTable,
   hasRows,
-  rememberLastKeys,
-  whileEmpty,
-  type Query,
+  saveSequences,
+  type SqlRunner,
 } from './tables.js'
 
-type Execute = DatabaseConnection['executeQuery']
+type ExecuteQuery = DatabaseConnection['executeQuery']
 
-const querying =
-  (execute: Execute): Query =>
+const sqlRunner =
+  (execute: ExecuteQuery): SqlRunner =>
   async <Row>(text: string, ...parameters: unknown[]) =>
     (await execute<Row>(CompiledQuery.raw(text, parameters))).rows
 
-/** Steps in where a migration's statement would fail, or lose rows or keys, on SQLite alone. */
-export class MigrationWatch {
+/** Intercepts a migration's statements that would fail, lose rows or reuse keys on SQLite but not on PostgreSQL. */
+export class MigrationInterceptor {
   readonly foreignKeys: boolean
   inMigration = false
   needsForeignKeysOff = false
@@ -37,11 +37,11 @@ export class MigrationWatch {
 
   guard(step: MigrationFunction): MigrationFunction {
     return async (db) => {
-      const query = querying(<Row>(compiled: CompiledQuery) =>
+      const query = sqlRunner(<Row>(compiled: CompiledQuery) =>
         db.executeQuery(compiled as CompiledQuery<Row>),
       )
       const orphans = this.foreignKeys ? undefined : await countOrphans(query)
-      const restoreLastKeys = await rememberLastKeys(query)
+      const restoreSequences = await saveSequences(query)
       this.#dropped.clear()
       this.inMigration = true
       try {
@@ -49,15 +49,15 @@ export class MigrationWatch {
       } finally {
         this.inMigration = false
       }
-      // The migration may have caught the first signal.
-      if (this.needsForeignKeysOff) this.#startOver()
-      for (const table of this.#dropped) await assertNotMissed(query, table)
+      // The migration may have caught the error that asked for the restart.
+      if (this.needsForeignKeysOff) this.#restartWithoutForeignKeys()
+      for (const table of this.#dropped) await assertNotReferenced(query, table)
       if (orphans) assertNoNewOrphans(orphans, await countOrphans(query))
-      await restoreLastKeys()
+      await restoreSequences()
     }
   }
 
-  async execute<Row>(compiled: CompiledQuery, execute: Execute): Promise<QueryResult<Row>> {
+  async execute<Row>(compiled: CompiledQuery, execute: ExecuteQuery): Promise<QueryResult<Row>> {
     if (!this.inMigration || !/\btable\b/i.test(compiled.sql)) return execute(compiled)
     const script = compiled.parameters.length === 0 ? splitStatements(compiled.sql) : []
     if (script.length <= 1) return this.#executeOne(compiled, execute)
@@ -65,9 +65,9 @@ export class MigrationWatch {
     return { rows: [] }
   }
 
-  async #executeOne<Row>(compiled: CompiledQuery, execute: Execute): Promise<QueryResult<Row>> {
-    const query = querying(execute)
-    const statement = recognize(compiled.sql)
+  async #executeOne<Row>(compiled: CompiledQuery, execute: ExecuteQuery): Promise<QueryResult<Row>> {
+    const query = sqlRunner(execute)
+    const statement = parseTableStatement(compiled.sql)
     const table = statement && (await findTable(query, statement.table))
     if (statement?.action === 'create' && !table) {
       const result = await execute<Row>(compiled)
@@ -84,22 +84,22 @@ export class MigrationWatch {
     if (dropping) this.#dropped.add(table.name)
     if (!(await hasRows(query, table.name))) return execute(compiled)
     for (const child of this.foreignKeys ? await childrenOf(query, table.name) : []) {
-      // Setting the table aside would repoint even an empty child.
-      if (!dropping || (await hasRows(query, child))) this.#startOver()
+      // Adding a column renames the table for a moment, which would redirect even an empty child's foreign key.
+      if (!dropping || (await hasRows(query, child))) this.#restartWithoutForeignKeys()
     }
     if (dropping) return execute(compiled)
-    await whileEmpty(query, table, () => execute(compiled))
+    await alterWhileEmpty(query, table, () => execute(compiled))
     return { rows: [] }
   }
 
-  #startOver(): never {
+  #restartWithoutForeignKeys(): never {
     this.needsForeignKeysOff = true
     throw new Error('This run is being rolled back, to start over with foreign keys off.')
   }
 }
 
-/** Raw SQL is not translated. SQLite would take the word for any type, and leave every key NULL. */
-async function assertNoSerial(query: Query, table: string): Promise<void> {
+/** Raw SQL is not translated. SQLite would accept `serial` as an unknown type, and leave every key NULL. */
+async function assertNoSerial(query: SqlRunner, table: string): Promise<void> {
   const columns = await query<{ name: string; type: string }>(
     'select name, type from pragma_table_info(?)',
     table,
@@ -109,7 +109,7 @@ async function assertNoSerial(query: Query, table: string): Promise<void> {
 }
 
 /** PostgreSQL refuses to drop a table that another points at, where SQLite would leave the reference dangling. */
-async function assertNotMissed(query: Query, table: string): Promise<void> {
+async function assertNotReferenced(query: SqlRunner, table: string): Promise<void> {
   if (await findTable(query, table)) return
   const [child] = await childrenOf(query, table)
   if (child === undefined) return
