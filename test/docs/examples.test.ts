@@ -61,7 +61,7 @@ describe('the manual', () => {
           .replace(/[^\w -]/g, '')
           .replaceAll(' ', '-'),
       )
-    const broken = pages.flatMap((page) =>
+    const broken = [...pages, 'CONTRIBUTING.md', 'CHANGELOG.md'].flatMap((page) =>
       [...textOf(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)/g)].flatMap(
         ([link, path, anchor]) => {
           const target = path ? join(dirname(page), path) : page
