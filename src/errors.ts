@@ -1,4 +1,4 @@
-/** What is known about the place of an error. */
+/** Where an error occurred and what caused it, as far as is known. */
 export interface ErrorDetails {
   readonly table?: string
   readonly columns?: readonly string[]
@@ -10,11 +10,11 @@ export interface ErrorDetails {
   readonly aboutStoredValue?: boolean
 }
 
-/** One complaint of a validation schema. */
+/** One problem that a validation schema reported. */
 export interface ValidationIssue {
   /** The entity's position in the call's list; 0 for a single entity. */
   readonly index: number
-  /** The field, then the way into its value. Empty when the entity as a whole is refused. */
+  /** The field name, then any nested keys. Empty if the issue concerns the whole entity. */
   readonly path: readonly PropertyKey[]
   readonly message: string
 }
@@ -26,7 +26,7 @@ export interface ValidationIssue {
  * if (error instanceof StoreError) console.error(error.code, error.table, error.columns)
  */
 export abstract class StoreError extends Error {
-  /** Names the class, and stays the same in every release. */
+  /** Identifies the error class, and stays the same in every release. */
   abstract readonly code: string
   /** The table that the call named. */
   declare readonly table?: string
@@ -81,7 +81,7 @@ export class InvalidValueError extends StoreError {
 }
 
 /**
- * A table's `validate` schema refused an entity. Nothing was written.
+ * A table's `validate` schema rejected an entity. Nothing was written.
  *
  * @example
  * if (error instanceof ValidationError) console.log(error.issues) // [{ index: 0, path: ['age'], message }]
@@ -97,7 +97,7 @@ export class ValidationError extends StoreError {
 }
 
 /**
- * A row that the call needs does not exist, is out of sight, or was turned down by the query.
+ * A row that the call needs does not exist, is hidden by a scope or a soft delete, or does not match the query.
  *
  * @example
  * await store.readOrThrow('person', [1, 99]) // rejects; error.keys is [99]
@@ -179,7 +179,7 @@ export class ScopeViolationError extends StoreError {
 }
 
 /**
- * A write met something that only reads: a view, an append-only table, a transaction, a file or a server.
+ * A write is not allowed: on a view or an append-only table, or in a read-only transaction, file or server.
  *
  * @example
  * await store.transaction((tx) => tx.destroy('person', 1), { readOnly: true }) // rejects
@@ -189,17 +189,17 @@ export class ReadOnlyError extends StoreError {
 }
 
 /**
- * Another transaction was in the way: a conflict, a deadlock or a busy database. Trying again may work.
+ * A conflict with another transaction: a serialization failure, a deadlock or a busy database. Trying again may work.
  *
  * @example
- * await store.transaction(transfer, { isolation: 'serializable', retries: 3 }) // reruns after one
+ * await store.transaction(transfer, { isolation: 'serializable', retries: 3 }) // retries on this error
  */
 export class SerializationError extends StoreError {
   readonly code = 'SERIALIZATION'
 }
 
 /**
- * The transaction was rolled back, or has to be after a database error. `cause` is that error.
+ * The transaction was rolled back, or must be rolled back, because of a database error. `cause` is that error.
  *
  * @example
  * await store.transaction((tx) => tx.create('person', duplicate).catch(() => {})) // rejects
@@ -219,7 +219,7 @@ export class ConnectionError extends StoreError {
 }
 
 /**
- * The database is not as the generated file describes it.
+ * The database does not match the generated file.
  *
  * @example
  * if (error instanceof SchemaMismatchError) console.error('Run kysely-store generate')

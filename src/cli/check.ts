@@ -1,7 +1,7 @@
 import { relative } from 'node:path'
 import type { Command } from 'commander'
 import { check } from '../codegen/check.js'
-import { counted, EXIT } from './output.js'
+import { EXIT, pluralize } from './output.js'
 
 interface Flags {
   readonly config?: string
@@ -26,7 +26,7 @@ export function addCheck(program: Command): void {
       const errors = differences.filter(({ severity }) => severity === 'error').length
       const verdict =
         errors > 0
-          ? `would not work on this database (${counted(errors, 'error')})`
+          ? `would not work on this database (${pluralize(errors, 'error')})`
           : 'works on this database'
       console.log(`${relative('', out)} ${verdict}.`)
       if (errors > 0) process.exitCode = EXIT.failure

@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import { copy, type CopyOptions } from '../copy/copy.js'
-import { complain, counted, EXIT } from './output.js'
+import { EXIT, pluralize, printProblem } from './output.js'
 import { ProgressLine } from './progress-line.js'
 
 export function addCopy(program: Command): void {
@@ -15,16 +15,16 @@ export function addCopy(program: Command): void {
       '\nExample:\n  kysely-store copy --from app.db --to postgres://localhost/app --create',
     )
     .action(async (flags: CopyOptions, command: Command) => {
-      // Not `requiredOption`, whose complaint would come before the hint for a mistyped flag.
+      // Not `requiredOption`, whose error would come before the hint for a mistyped flag.
       if (!flags.from || !flags.to) command.error('error: give both --from and --to')
       const line = new ProgressLine()
       let committing = false
       for (const signal of ['SIGINT', 'SIGTERM'] as const) {
         process.on(signal, () => {
-          // The commit may already have happened, so only its answer can say what to report.
+          // The commit may already have happened, so wait for its result instead of reporting that nothing was copied.
           if (committing) return
           line.clear()
-          complain('error', 'The copy was interrupted. Nothing was copied.')
+          printProblem('error', 'The copy was interrupted. Nothing was copied.')
           process.exit(EXIT[signal])
         })
       }
@@ -37,6 +37,6 @@ export function addCopy(program: Command): void {
       }).finally(() => line.clear())
       for (const note of notes) console.log(`note: ${note}`)
       const rows = tables.reduce((sum, table) => sum + table.rows, 0)
-      console.log(`Copied and verified ${counted(rows, 'row')} in ${counted(tables.length, 'table')}.`)
+      console.log(`Copied and verified ${pluralize(rows, 'row')} in ${pluralize(tables.length, 'table')}.`)
     })
 }

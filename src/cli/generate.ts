@@ -1,7 +1,7 @@
 import { relative } from 'node:path'
 import type { Command } from 'commander'
 import { generate } from '../codegen/generate.js'
-import { complain, counted } from './output.js'
+import { pluralize, printProblem } from './output.js'
 
 interface Flags {
   readonly config?: string
@@ -26,11 +26,11 @@ export function addGenerate(program: Command): void {
     .action(async ({ config, check, ...flags }: Flags) => {
       const { loadConfig } = await import('../codegen/load-config.js')
       const { out, changed, tables, warnings } = await generate(await loadConfig(config, flags), { check })
-      for (const warning of warnings) complain('warning', warning)
+      for (const warning of warnings) printProblem('warning', warning)
       const file = relative('', out)
       if (check && changed)
         throw new Error(`${file} is missing or out of date. Run \`kysely-store generate\`.`)
-      const count = counted(tables.length, 'table')
+      const count = pluralize(tables.length, 'table')
       console.log(changed ? `Wrote ${file} (${count}).` : `${file} is up to date (${count}).`)
     })
 }

@@ -14,7 +14,7 @@ export function addInit(program: Command): void {
     )
     .addHelpText('after', '\nExample:\n  kysely-store init --url app.db')
     .action(async ({ url }: Flags) => {
-      const { startProject } = await import('../codegen/start-project.js')
+      const { initProject: startProject } = await import('../codegen/init-project.js')
       for (const line of await startProject(url)) console.log(line)
     })
 }

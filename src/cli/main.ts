@@ -6,8 +6,8 @@ import { addCopy } from './copy.js'
 import { addGenerate } from './generate.js'
 import { addInit } from './init.js'
 import { addMigrate } from './migrate.js'
-import { oneSafeLine } from './one-safe-line.js'
-import { complain, EXIT } from './output.js'
+import { EXIT, printProblem } from './output.js'
+import { sanitizeMessage } from './sanitize-message.js'
 
 const { version } = createRequire(import.meta.url)('../../package.json') as { version: string }
 
@@ -18,10 +18,10 @@ const program = new Command('kysely-store')
   .version(version)
   .exitOverride()
   .configureHelp({ showGlobalOptions: true })
-  .configureOutput({ outputError: (message, write) => write(`${oneSafeLine(withHint(message))}\n`) })
+  .configureOutput({ outputError: (message, write) => write(`${sanitizeMessage(withHint(message))}\n`) })
   .addHelpText('after', '\nExample:\n  kysely-store init && kysely-store migrate && kysely-store generate')
   .addHelpText('afterAll', '\nExit codes: 0 done, 1 failed, 2 wrong flags.')
-// Each loads its code when it runs, so that no command waits for another's.
+// Each command imports its implementation only when it runs, which keeps startup fast.
 for (const add of [addInit, addMigrate, addGenerate, addCheck, addCopy]) add(program)
 
 function withHint(message: string): string {
@@ -30,7 +30,7 @@ function withHint(message: string): string {
   return `${message.trim().replace(/\.?$/, '.')} ${spaces}See --help.`
 }
 
-// A reader such as `head` may leave early.
+// A program such as `head` may close the pipe early.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code !== 'EPIPE') throw error
 })
@@ -41,7 +41,7 @@ try {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : EXIT.usage
   } else {
-    complain('error', error instanceof Error ? error.message : String(error))
+    printProblem('error', error instanceof Error ? error.message : String(error))
     process.exitCode = EXIT.failure
   }
 }

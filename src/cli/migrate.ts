@@ -19,7 +19,7 @@ export function addMigrate(program: Command): void {
       const { loadConfig } = await import('../codegen/load-config.js')
       const { migrate } = await import('../migrate/migrate.js')
       const { url, migrations } = await loadConfig(config, flags)
-      // `migrate` says which of the two is missing.
+      // The cast is safe: `migrate` reports a missing `url` or `migrations` itself.
       const { applied, reverted } = await migrate({ url, migrations, to, down } as MigrateOptions)
       for (const name of applied) console.log(`Applied ${name}.`)
       for (const name of reverted) console.log(`Reverted ${name}.`)

@@ -2,7 +2,7 @@ import type { CopyProgress } from '../copy/copy.js'
 
 const INTERVAL = 100
 
-/** One line that is drawn again and again, and only on a terminal. */
+/** A progress line that is redrawn in place. It prints nothing unless stderr is a terminal. */
 export class ProgressLine {
   readonly #stream = process.stderr
   #step = ''

@@ -3,19 +3,19 @@ import { qualifiedName, type CatalogueColumn, type CatalogueTable } from '../int
 import type { ColumnConfig, Config, TableConfig } from './config.js'
 import { modelDefault } from './defaults.js'
 import { compact, type ColumnModel, type Warn } from './model.js'
-import { assertDistinct, byCodePoint, camelCase, own, quote, suggest } from './names.js'
+import { assertDistinct, byCodePoint, camelCase, displayName, getOwn, suggest } from './names.js'
 
 export function columnConfig(table: TableConfig | undefined, column: string): ColumnConfig {
-  const given = own(table?.columns, column)
+  const given = getOwn(table?.columns, column)
   return typeof given === 'string' ? { kind: given } : (given ?? {})
 }
 
-/** Fails unless the table has a column that one of its settings names. */
+/** Throws if a setting names a column that the table does not have. */
 export function assertColumn(table: CatalogueTable, setting: string, name: string): void {
   const names = table.columns.map((column) => column.name)
   if (names.includes(name)) return
   throw new InvalidArgumentError(
-    `The config's \`${setting}\` for ${quote(qualifiedName(table))} names the column ${quote(name)}, ` +
+    `The config's \`${setting}\` for ${displayName(qualifiedName(table))} names the column ${displayName(name)}, ` +
       `which that table does not have. ${suggest(name, names)}`,
   )
 }
@@ -27,12 +27,12 @@ export function modelColumns(
   warn: Warn,
 ): ColumnModel[] {
   const tableName = qualifiedName(table)
-  const settings = own(config.tables, tableName)
+  const settings = getOwn(config.tables, tableName)
   for (const name of Object.keys(settings?.columns ?? {})) assertColumn(table, 'columns', name)
 
   const columns = table.columns.map((column) => {
     const given = columnConfig(settings, column.name)
-    const place = quote(`${tableName}.${column.name}`)
+    const place = displayName(`${tableName}.${column.name}`)
     const model = modelColumn(
       { ...column, nullable: column.nullable && !key.includes(column.name) },
       table.view,
@@ -45,7 +45,7 @@ export function modelColumns(
       )
     }
     if (column.unrecognized && !given.kind) {
-      const type = column.declared ? `the unknown type ${quote(column.declared)}` : 'no type'
+      const type = column.declared ? `the unknown type ${displayName(column.declared)}` : 'no type'
       warn(
         `The column ${place} has ${type} and is read as text. To change or confirm that, set its kind in the config.`,
       )
@@ -54,7 +54,7 @@ export function modelColumns(
   })
   assertDistinct(
     columns,
-    (a, b) => `The columns ${quote(a.name)} and ${quote(b.name)} of ${quote(tableName)}`,
+    (a, b) => `The columns ${displayName(a.name)} and ${displayName(b.name)} of ${displayName(tableName)}`,
     'Rename one, exclude the table, or turn camelCase off.',
   )
   return columns.sort((a, b) => byCodePoint(a.field, b.field))
@@ -69,11 +69,12 @@ function modelColumn(
   const { name, type, nullable, hasDefault, auto, readOnly } = column
   const field = config.camelCase ? camelCase(name) : name
   const kind = given.kind ?? (column.int8 && config.int8 === 'bigint' ? 'bigint' : type.kind)
-  // Limits belong to the declared kind.
+  // Enum values, length, precision and scale describe the declared type, so they are dropped if the kind changes.
   const { values, length, precision, scale } = kind === type.kind ? type : ({} as Partial<typeof type>)
-  // SQLite does not know the type of a view's computed column, and both engines must write the same file.
-  const loose = given.kind === 'boolean' && (type.kind !== 'boolean' || inView)
-  const stored = loose ? 'mixed' : kind === 'timestamp' ? (given.stored ?? type.stored) : undefined
+  // A boolean set in the config may be stored as 1, 't' or 'true'. In a view that is assumed even on PostgreSQL:
+  // SQLite does not know the type of a view's computed column, and both engines must generate the same file.
+  const mixedBoolean = given.kind === 'boolean' && (type.kind !== 'boolean' || inView)
+  const stored = mixedBoolean ? 'mixed' : kind === 'timestamp' ? (given.stored ?? type.stored) : undefined
   const valueType = { kind, array: type.array, values, length, precision, scale, stored }
   return {
     field,
@@ -84,9 +85,10 @@ function modelColumn(
       ...compact({
         name: name === field ? undefined : name,
         ...valueType,
-        // For `check`, which needs no telling of the two commonest cases, and trusts the kinds of a view.
+        // Tells `check` that the kind differs from the declared type on purpose. It is left out where `check` accepts
+        // the difference anyway: in views, for booleans, and for an integer column read as bigint.
         configured:
-          !inView && !loose && kind !== type.kind && !(kind === 'bigint' && type.kind === 'integer'),
+          !inView && !mixedBoolean && kind !== type.kind && !(kind === 'bigint' && type.kind === 'integer'),
         nullable,
         hasDefault,
         auto,

@@ -4,16 +4,30 @@ import { historySessionOf } from '../history/session.js'
 import { qualifiedName, type CatalogueTable, type TableName } from '../introspect/description.js'
 import { inspect, type Inspection } from '../introspect/inspect.js'
 import { Model, type Table } from '../schema/model.js'
+import type { Schema } from '../schema/schema.js'
 import { checkOptions } from '../util/options.js'
-import type { CheckOptions, Difference } from './check.js'
-import { compareColumn, compareValues, MIGRATE, REGENERATE, type Finding } from './compare-column.js'
+import { compareColumn, compareValues } from './compare-column.js'
 import { compareKeys } from './compare-keys.js'
+import { MIGRATE, REGENERATE, type Difference, type Finding } from './difference.js'
 import { urlFromEnvironment } from './environment.js'
-import { camelCase, quote } from './names.js'
+import { camelCase, displayName } from './names.js'
+
+/**
+ * What to compare.
+ *
+ * @example
+ * const options: CheckOptions = { schema, url: 'postgres://localhost/app' }
+ */
+export interface CheckOptions {
+  /** The `schema` that the generated file exports. */
+  readonly schema: Schema
+  /** A file path, `sqlite:…`, `file:…` or `postgres(ql)://…`. Default: `DATABASE_URL`, also from `.env`. */
+  readonly url?: string
+}
 
 export async function compareDatabase(options: CheckOptions): Promise<Difference[]> {
   checkOptions('check', options, ['schema', 'url'])
-  // Without a schema, a model is empty, and every database would pass.
+  // `Model` treats `undefined` as an empty schema, which every database would pass. `{}` makes it throw instead.
   const model = new Model(options.schema ?? ({} as CheckOptions['schema']))
   const url = options.url ?? urlFromEnvironment([process.cwd()])
   if (url === undefined) {
@@ -36,23 +50,23 @@ export async function compareDatabase(options: CheckOptions): Promise<Difference
 }
 
 function difference(table: string, [severity, text]: Finding, column?: string): Difference {
-  if (column === undefined) return { severity, table, message: `${quote(table)} ${text}` }
-  return { severity, table, column, message: `${quote(`${table}.${column}`)} ${text}` }
+  if (column === undefined) return { severity, table, message: `${displayName(table)} ${text}` }
+  return { severity, table, column, message: `${displayName(`${table}.${column}`)} ${text}` }
 }
 
-/** Chinook, for one, has `InvoiceLine` on one engine and `invoice_line` on the other. */
-function missing(name: string, others: readonly { readonly name: string }[]): Finding {
+/** Suggests a name that differs only in case style, such as `invoice_line` for `InvoiceLine`. */
+function notInDatabase(name: string, others: readonly { readonly name: string }[]): Finding {
   const near = others.find((it) => camelCase(it.name).toLowerCase() === camelCase(name).toLowerCase())
-  return ['error', `is not in the database${near ? `, which has ${quote(near.name)}` : ''}. ${MIGRATE}`]
+  return ['error', `is not in the database${near ? `, which has ${displayName(near.name)}` : ''}. ${MIGRATE}`]
 }
 
 async function compareTable(model: Model, table: Table, database: Inspection): Promise<Difference[]> {
   const { catalogue, fold } = database
   const name = qualifiedName(table)
-  const isIt = (other: TableName): boolean =>
+  const isThisTable = (other: TableName): boolean =>
     other.schema === table.schema && fold(other.name) === fold(table.name)
-  const actual = catalogue.tables.find(isIt)
-  const problem = (actual ?? catalogue.omitted.find(isIt))?.problem
+  const actual = catalogue.tables.find(isThisTable)
+  const problem = (actual ?? catalogue.omitted.find(isThisTable))?.problem
   if (problem)
     return [
       difference(name, ['error', `cannot be read: ${problem}. Repair it, or exclude it in the config.`]),
@@ -61,21 +75,21 @@ async function compareTable(model: Model, table: Table, database: Inspection): P
     return [
       difference(
         name,
-        missing(
+        notInDatabase(
           table.name,
           catalogue.tables.filter((it) => it.schema === table.schema),
         ),
       ),
     ]
 
-  const found = [...compareSorts(table, actual), ...compareKeys(model, table, actual, fold)].map((it) =>
+  const found = [...compareTableOrView(table, actual), ...compareKeys(model, table, actual, fold)].map((it) =>
     difference(name, it),
   )
   for (const column of table.columns) {
     const other = actual.columns.find((it) => fold(it.name) === fold(column.name))
     const findings = other
       ? compareColumn(table, column, other, database.typed)
-      : [missing(column.name, actual.columns)]
+      : [notInDatabase(column.name, actual.columns)]
     if (other && findings.every(([severity]) => severity === 'note')) {
       findings.push(...(await compareValues(table, column, other, database)))
     }
@@ -92,7 +106,7 @@ async function compareTable(model: Model, table: Table, database: Inspection): P
   return found
 }
 
-function compareSorts(table: Table, actual: CatalogueTable): Finding[] {
+function compareTableOrView(table: Table, actual: CatalogueTable): Finding[] {
   if (table.view === actual.view) return []
   return actual.view
     ? [['error', `is a view, and a table in the generated file. ${MIGRATE}`]]

@@ -1,12 +1,12 @@
 import type { CatalogueTable } from '../introspect/description.js'
 import { columnsOf, type Column, type Model, type Table } from '../schema/model.js'
-import { MIGRATE, type Finding } from './compare-column.js'
-import { quote } from './names.js'
+import { MIGRATE, type Finding } from './difference.js'
+import { displayName } from './names.js'
 
 type Names = readonly string[]
 
 const namesOf = (columns: readonly Column[]): Names => columns.map(({ name }) => name)
-const shown = (names: Names): string => `(${names.map(quote).join(', ')})`
+const displayList = (names: Names): string => `(${names.map(displayName).join(', ')})`
 
 export function compareKeys(
   model: Model,
@@ -25,34 +25,37 @@ export function compareKeys(
   const findings: Finding[] = []
 
   if (key.length > 0 && !keyConfigured && !has(enforced, key)) {
-    const own = actual.primaryKey ? `the key ${shown(actual.primaryKey)}` : 'no primary key'
-    findings.push(['error', `has ${own}, and the generated file expects ${shown(key)}. ${MIGRATE}`])
+    const actualKey = actual.primaryKey ? `the key ${displayList(actual.primaryKey)}` : 'no primary key'
+    findings.push([
+      'error',
+      `has ${actualKey}, and the generated file expects ${displayList(key)}. ${MIGRATE}`,
+    ])
   }
   for (const names of uniques.filter((it) => !has(enforced, it))) {
     findings.push([
       'error',
-      `has no unique key ${shown(names)}, which the generated file relies on. ${MIGRATE}`,
+      `has no unique key ${displayList(names)}, which the generated file relies on. ${MIGRATE}`,
     ])
   }
-  // A changed primary key has been told of above.
-  const told = findings.length > 0 && actual.primaryKey ? [actual.primaryKey] : []
+  // A changed primary key was reported above, so it is not reported again as an extra unique key.
+  const reported = findings.length > 0 && actual.primaryKey ? [actual.primaryKey] : []
   for (const [at, names] of enforced.entries()) {
-    if (has([key, ...uniques, ...told, ...enforced.slice(0, at)], names)) continue
+    if (has([key, ...uniques, ...reported, ...enforced.slice(0, at)], names)) continue
     findings.push([
       'note',
-      `has the unique key ${shown(names)}, which the generated file lacks. To use it, run \`kysely-store generate\`.`,
+      `has the unique key ${displayList(names)}, which the generated file lacks. To use it, run \`kysely-store generate\`.`,
     ])
   }
   for (const name of Object.keys(relations)) {
     const { many, columns, table: parent } = model.relation(table, name)!
-    const isKept = actual.foreignKeys.some(
+    const hasForeignKey = actual.foreignKeys.some(
       (it) => fold(it.table.name) === fold(parent.name) && same(it.columns, namesOf(columns)),
     )
-    if (many || isKept) continue
+    if (many || hasForeignKey) continue
     findings.push([
       'note',
-      `has no foreign key ${shown(namesOf(columns))} to ${quote(parent.name)}. ` +
-        `The relation ${quote(name)} works without it; add it to keep out orphans.`,
+      `has no foreign key ${displayList(namesOf(columns))} to ${displayName(parent.name)}. ` +
+        `The relation ${displayName(name)} works without it; add it to keep out orphans.`,
     ])
   }
   return findings

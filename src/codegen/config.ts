@@ -17,7 +17,7 @@ export interface Config {
   readonly camelCase?: boolean
   /** The PostgreSQL schemas to read. Default: the connection's default schema, usually `public`. */
   readonly schemas?: readonly string[]
-  /** The tables to take, by the database's names, with `*` and `?` as wildcards. Default `['*']`. */
+  /** The tables to generate, by the database's names, with `*` and `?` as wildcards. Default `['*']`. */
   readonly include?: readonly string[]
   /** The tables to leave out, written like `include`. */
   readonly exclude?: readonly string[]
@@ -25,18 +25,18 @@ export interface Config {
   readonly int8?: 'number' | 'bigint'
   /** Columns that the store maintains, in every table that has them. */
   readonly conventions?: Conventions
-  /** Settings for single tables, by the database's names (`schema.table` outside the default schema). */
+  /** Settings for individual tables, by the database's names (`schema.table` outside the default schema). */
   readonly tables?: { readonly [table: string]: TableConfig }
 }
 
 /**
- * The columns that the store maintains, by the database's names. None is on unless named.
+ * The columns that the store maintains, by the database's names. Each is off unless it is named.
  *
  * @example
  * const conventions: Conventions = { version: 'version', updatedAt: 'updated_at' }
  */
 export interface Conventions {
-  /** An integer that rises with every write, for optimistic locking. */
+  /** An integer that every write increments, for optimistic locking. */
   readonly version?: string | false
   /** A timestamp, set when the row is created. */
   readonly createdAt?: string | false
@@ -57,7 +57,7 @@ export interface TableConfig extends Conventions {
   readonly key?: readonly string[]
   /** Allows no write but `create`. */
   readonly appendOnly?: boolean
-  /** Corrects columns, by the database's names: a kind, or more. */
+  /** Overrides for columns, by the database's names: a kind, or a `ColumnConfig`. */
   readonly columns?: { readonly [column: string]: Kind | ColumnConfig }
   /** Renames relations, from the generated name to yours. */
   readonly relations?: { readonly [generated: string]: string }
@@ -74,7 +74,7 @@ export interface ColumnConfig {
   readonly kind?: Kind
   /** Its TypeScript type, without `null`. An import is relative to the generated file. */
   readonly type?: string
-  /** How a SQLite column spells its timestamps, in place of what its rows suggest. */
+  /** The format in which a SQLite column stores timestamps. Default: detected from its rows. */
   readonly stored?: Spelling
 }
 

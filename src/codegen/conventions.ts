@@ -3,10 +3,10 @@ import { qualifiedName, type CatalogueTable } from '../introspect/description.js
 import { assertColumn } from './columns.js'
 import type { Config, Conventions } from './config.js'
 import type { ColumnModel, TableModel, Warn } from './model.js'
-import { own, quote } from './names.js'
+import { displayName, getOwn } from './names.js'
 
 type Convention = keyof Conventions
-type Fields = { [Name in Convention]?: string }
+type ConventionFields = { [Name in Convention]?: string }
 
 const CONVENTIONS: readonly Convention[] = ['version', 'createdAt', 'updatedAt', 'deletedAt']
 
@@ -16,21 +16,21 @@ export function applyConventions(
   columns: readonly ColumnModel[],
   key: readonly string[],
   config: Config,
-): Fields {
+): ConventionFields {
   const tableName = qualifiedName(table)
-  const fields: Fields = {}
+  const fields: ConventionFields = {}
   for (const convention of CONVENTIONS) {
-    const specific = own(config.tables, tableName)?.[convention]
+    const specific = getOwn(config.tables, tableName)?.[convention]
     if (specific) assertColumn(table, convention, specific)
     const name = specific ?? (table.view ? undefined : config.conventions?.[convention])
     const column = columns.find((it) => it.name === name)
     if (!column) continue
     const problem = Object.values(fields).includes(column.field)
       ? 'it already serves another convention. Name another column'
-      : unfitness(convention, column, key.includes(column.name))
+      : whyUnsuitable(convention, column, key.includes(column.name))
     if (problem) {
       throw new InvalidArgumentError(
-        `${quote(`${tableName}.${column.name}`)} cannot be the \`${convention}\` column: ${problem}, ` +
+        `${displayName(`${tableName}.${column.name}`)} cannot be the \`${convention}\` column: ${problem}, ` +
           `or set \`${convention}: false\` for this table.`,
       )
     }
@@ -39,24 +39,24 @@ export function applyConventions(
   return fields
 }
 
-function unfitness(convention: Convention, { schema }: ColumnModel, inKey: boolean): string | undefined {
+function whyUnsuitable(convention: Convention, { schema }: ColumnModel, inKey: boolean): string | undefined {
   const kinds = convention === 'version' ? ['integer', 'bigint'] : ['timestamp']
   if (schema.array || !kinds.includes(schema.kind)) {
     const kind = schema.kind + (schema.array ? '[]' : '')
     return `its kind is ${kind}, not ${kinds.join(' or ')}. Set its kind in \`columns\``
   }
   if (schema.readOnly) return 'the database computes it. Name another column'
-  // Only createdAt never changes.
+  // A key must not change, and the store updates every convention column except createdAt.
   if (inKey && convention !== 'createdAt') return 'it is part of the key. Name another column'
   if (convention === 'deletedAt' && !schema.nullable) return 'it is NOT NULL. Make it nullable'
   return undefined
 }
 
-/** One config may list conventions that no table uses yet, so a slip of the pen is only a warning. */
+/** One config may list conventions that no table uses yet, so an unknown column is only a warning. */
 export function warnOfUnusedConventions(tables: readonly TableModel[], config: Config, warn: Warn): void {
   for (const convention of CONVENTIONS) {
     const name = config.conventions?.[convention]
     if (!name || tables.some(({ columns }) => columns.some((column) => column.name === name))) continue
-    warn(`No table has the column ${quote(name)}, which \`conventions.${convention}\` names.`)
+    warn(`No table has the column ${displayName(name)}, which \`conventions.${convention}\` names.`)
   }
 }

@@ -3,7 +3,7 @@ import type { Default } from '../introspect/default.js'
 import { computedColumn } from '../schema/model.js'
 import type { ColumnSchema, Kind, ValueType } from '../schema/schema.js'
 
-/** The kinds in which each call gives what the store would work out by itself. */
+/** For each function used as a default, the column kinds for which the store can compute the same value itself. */
 const KINDS: Record<Extract<Default, { call: unknown }>['call'], readonly Kind[]> = {
   now: ['timestamp', 'date', 'time', 'text'],
   instant: ['timestamp', 'time'],
@@ -11,7 +11,7 @@ const KINDS: Record<Extract<Default, { call: unknown }>['call'], readonly Kind[]
   uuid: ['uuid', 'text'],
 }
 
-/** What the generated file says of a default, beyond that there is one. */
+/** The generated file's description of a default value. Empty if the store cannot compute that value. */
 export function modelDefault(
   found: Default | undefined,
   type: ValueType,

@@ -9,10 +9,10 @@ export function urlFromEnvironment(folders: readonly string[]): string | undefin
   if (process.env.DATABASE_URL) return process.env.DATABASE_URL
   for (const folder of folders) {
     const path = join(folder, '.env')
-    // A folder of this name is someone's Python environment.
+    // `.env` may also be a directory, such as a Python virtual environment.
     if (!statSync(path, { throwIfNoEntry: false })?.isFile()) continue
     const url = parse(decode(readFileSync(path))).DATABASE_URL
-    // Which code page it is, nothing tells, and a wrong guess would name another database.
+    // The file's encoding cannot be detected, and a wrong guess could open another database.
     if (url?.includes('\uFFFD')) {
       throw new InvalidArgumentError(
         `DATABASE_URL in ${path} has characters that are not UTF-8. Save the file as UTF-8.`,
@@ -23,7 +23,7 @@ export function urlFromEnvironment(folders: readonly string[]): string | undefin
   return undefined
 }
 
-/** Anchors a relative SQLite path at the folder of the file that gave it. */
+/** Resolves a relative SQLite path against the folder of the file that contains it. */
 export function resolveUrl(url: string, folder: string): string {
   const location = parseUrl(url)
   return location.engine === 'sqlite' && location.path !== ':memory:' ? resolve(folder, location.path) : url

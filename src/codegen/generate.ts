@@ -23,7 +23,7 @@ export interface GenerateResult {
   readonly out: string
   /** The file was missing or out of date. With `check`, it still is. */
   readonly changed: boolean
-  /** The names in `DB`. */
+  /** The table names, as they appear in `DB`. */
   readonly tables: readonly string[]
   /** One line for each thing that was left out or guessed, such as a broken view or an unknown type. */
   readonly warnings: readonly string[]
@@ -31,16 +31,16 @@ export interface GenerateResult {
 
 /**
  * Reads a database and writes one file, which exports its table types as `DB` and its keys and relations as `schema`.
- * Paths are relative to the working folder.
+ * Paths are relative to the working directory.
  *
  * Rejects with `InvalidArgumentError` if the config is wrong or does not fit the database, and with `ConnectionError`
- * if the database is missing or unreachable. The old file is then left whole.
+ * if the database is missing or unreachable. The old file is then left unchanged.
  *
  * @example
  * await generate({ url: 'app.db', out: 'generated/schema.ts', camelCase: true })
  */
 export async function generate(config: Config = {}, options: GenerateOptions = {}): Promise<GenerateResult> {
-  // Loaded here, so that a config file pays for nothing but `defineConfig`.
+  // Imported lazily, so that a config file that imports `defineConfig` does not load the generator.
   const [{ readModel }, { printFile }, { updateFile }] = await Promise.all([
     import('./read-model.js'),
     import('./print-file.js'),

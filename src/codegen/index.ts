@@ -1,3 +1,5 @@
-export { check, type CheckOptions, type Difference } from './check.js'
+export { check } from './check.js'
+export type { CheckOptions } from './compare-database.js'
 export { type ColumnConfig, type Config, type Conventions, defineConfig, type TableConfig } from './config.js'
+export type { Difference } from './difference.js'
 export { generate, type GenerateOptions } from './generate.js'

@@ -1,6 +1,6 @@
 import { pascalCase } from './names.js'
 
-/** The file's own names, and the globals that it or a configured type may use. Fixed, so that output is repeatable. */
+/** Names that a table's interface must not shadow. Listed, not read from `globalThis`, so the output never varies. */
 const RESERVED = new Set(
   `ColumnType DB Generated GeneratedAlways Json
   Array ArrayBuffer Awaited BigInt Boolean Buffer Capitalize Date Error Exclude Extract Function Infinity Intl Iterable
@@ -9,15 +9,15 @@ const RESERVED = new Set(
   Uint8Array Uppercase`.split(/\s+/),
 )
 
-/** A different, valid name for each table's interface. */
+/** A unique, valid identifier for each table's interface. */
 export function interfaceNames(fields: readonly string[]): string[] {
   const taken = new Set<string>()
   return fields.map((field) => {
-    let wish = pascalCase(field).replace(/[^\p{ID_Continue}$]/gu, '')
-    if (!/^\p{ID_Start}/u.test(wish)) wish = `Table${wish}`
-    if (RESERVED.has(wish)) wish += 'Table'
-    let name = wish
-    for (let number = 2; taken.has(name); number++) name = wish + number
+    let preferred = pascalCase(field).replace(/[^\p{ID_Continue}$]/gu, '')
+    if (!/^\p{ID_Start}/u.test(preferred)) preferred = `Table${preferred}`
+    if (RESERVED.has(preferred)) preferred += 'Table'
+    let name = preferred
+    for (let number = 2; taken.has(name); number++) name = preferred + number
     taken.add(name)
     return name
   })

@@ -1,7 +1,7 @@
 import { qualifiedName, type CatalogueTable } from '../introspect/description.js'
 import { assertColumn } from './columns.js'
 import type { Warn } from './model.js'
-import { byCodePoint, quote } from './names.js'
+import { byCodePoint, displayName } from './names.js'
 
 type Columns = readonly string[]
 
@@ -26,8 +26,8 @@ export function chooseKeys(
   const key = table.primaryKey ?? preferred ?? candidates.at(0) ?? configured ?? []
   if (configured && !sameSet(key, configured)) {
     warn(
-      `The config's \`key\` for ${quote(qualifiedName(table))} is ignored, as the table has the key ` +
-        `${key.map(quote).join(', ')}. Remove the setting.`,
+      `The config's \`key\` for ${displayName(qualifiedName(table))} is ignored, as the table has the key ` +
+        `${key.map(displayName).join(', ')}. Remove the setting.`,
     )
   }
   return { key, unique: uniques.filter((columns) => !sameSet(columns, key)) }

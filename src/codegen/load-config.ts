@@ -2,9 +2,9 @@ import { existsSync } from 'node:fs'
 import { dirname, resolve } from 'node:path'
 import { InvalidArgumentError } from '../errors.js'
 import { importFile } from '../util/import-file.js'
-import { checkConfig } from './check-config.js'
 import { defineConfig, type Config } from './config.js'
 import { resolveUrl, urlFromEnvironment } from './environment.js'
+import { validateConfig } from './validate-config.js'
 
 export const CONFIG_FILES = ['ts', 'mts', 'js', 'mjs', 'cts', 'cjs'].map(
   (extension) => `codegen.config.${extension}`,
@@ -16,7 +16,7 @@ export async function loadConfig(file: string | undefined, flags: Config): Promi
   const path = found === undefined ? undefined : resolve(found)
   const given = Object.fromEntries(Object.entries(flags).filter(([, value]) => value !== undefined))
   const config: Config = { ...(path && (await readConfigFile(path))), ...given }
-  checkConfig(config)
+  validateConfig(config)
   if (path && resolve(config.out ?? '') === path) {
     throw new InvalidArgumentError('`out` names the config file itself. Choose another file.')
   }
@@ -28,14 +28,14 @@ async function readConfigFile(path: string): Promise<Config> {
   if (!existsSync(path)) {
     throw new InvalidArgumentError(`The config file ${path} does not exist. Correct --config.`)
   }
-  // The import works under npx too, where the package is not installed beside the file.
+  // Supplying the module lets the config import it under npx, where the package is not installed in the project.
   const { default: config } = await importFile(path, { 'kysely-store/codegen': { defineConfig } })
   if (config === undefined) {
     throw new InvalidArgumentError(
       `${path} has no default export. Write \`export default defineConfig({ … })\`.`,
     )
   }
-  checkConfig(config)
+  validateConfig(config)
   const folder = dirname(path)
   return {
     ...config,

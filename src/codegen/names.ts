@@ -1,10 +1,10 @@
 import { InvalidArgumentError } from '../errors.js'
 
-/** An order that no locale or engine changes. UTF-8 sorts as code points do, where JavaScript's UTF-16 does not. */
+/** A sort order that is the same in every locale. It compares UTF-8 bytes, as UTF-16 is not in code point order. */
 export const byCodePoint = (a: string, b: string): number => Buffer.compare(Buffer.from(a), Buffer.from(b))
 
-/** A name as it stands in a message: quoted, and on one line. */
-export const quote = (name: string): string => JSON.stringify(name)
+/** Formats a name for a message: quoted, and on one line. */
+export const displayName = (name: string): string => JSON.stringify(name)
 
 function words(name: string): string[] {
   return name
@@ -25,17 +25,17 @@ export function camelCase(name: string): string {
   return first === undefined ? name : name.replace(/[^_].*/s, '') + first + rest.map(capitalize).join('')
 }
 
-/** Ends a message about a wrong name with the right one, or with the choices. */
+/** The last sentence of a message about an unknown name: a close match, or the list of choices. */
 export function suggest(wrong: string, choices: readonly string[]): string {
-  const loosely = (name: string): string => words(name).join('')
-  const near = choices.find((choice) => loosely(choice) === loosely(wrong))
-  if (near !== undefined) return `Did you mean ${quote(near)}?`
+  const normalize = (name: string): string => words(name).join('')
+  const near = choices.find((choice) => normalize(choice) === normalize(wrong))
+  if (near !== undefined) return `Did you mean ${displayName(near)}?`
   if (choices.length === 0) return 'There are none.'
   const sorted = choices.toSorted(byCodePoint)
-  return `Choose from ${sorted.slice(0, 15).map(quote).join(', ')}${sorted.length > 15 ? ', …' : '.'}`
+  return `Choose from ${sorted.slice(0, 15).map(displayName).join(', ')}${sorted.length > 15 ? ', …' : '.'}`
 }
 
-/** Fails if two things would get one name in TypeScript. */
+/** Throws if two items would get the same name in TypeScript. */
 export function assertDistinct<T extends { readonly field: string }>(
   items: readonly T[],
   describe: (first: T, second: T) => string,
@@ -45,12 +45,14 @@ export function assertDistinct<T extends { readonly field: string }>(
   for (const item of items) {
     const other = seen.get(item.field)
     if (other)
-      throw new InvalidArgumentError(`${describe(other, item)} would both be ${quote(item.field)}. ${remedy}`)
+      throw new InvalidArgumentError(
+        `${describe(other, item)} would both be ${displayName(item.field)}. ${remedy}`,
+      )
     seen.set(item.field, item)
   }
 }
 
-/** Looks up a name from the database, which may be `constructor`. */
-export function own<T>(record: { readonly [name: string]: T } | undefined, name: string): T | undefined {
+/** Reads own properties only, since a table or column may be named `constructor`. */
+export function getOwn<T>(record: { readonly [name: string]: T } | undefined, name: string): T | undefined {
   return record && Object.hasOwn(record, name) ? record[name] : undefined
 }

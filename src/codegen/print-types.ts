@@ -4,7 +4,7 @@ import { interfaceNames } from './interface-names.js'
 import type { ColumnModel, TableModel } from './model.js'
 import { serialize } from './serializer.js'
 
-/** What a read gives, and what a write takes where that is more. */
+/** For each kind, the TypeScript type that is read, then the types that can be written if they differ. */
 const TYPES: Record<Kind, readonly [read: string, ...write: string[]]> = {
   integer: ['number'],
   bigint: ['bigint'],
@@ -21,10 +21,10 @@ const TYPES: Record<Kind, readonly [read: string, ...write: string[]]> = {
   unknown: ['unknown'],
 }
 
-// No null at the top: that is SQL NULL, and Kysely makes a column that takes it optional.
+// No top-level null: that means SQL NULL, and Kysely would treat the column as optional on insert.
 const JSON_TYPE = 'boolean | number | string | (Json | null)[] | { [key: string]: Json | null | undefined }'
 
-const named = (name: string) => ({ type: 'Identifier', name, isTableIdentifier: false }) as const
+const identifier = (name: string) => ({ type: 'Identifier', name, isTableIdentifier: false }) as const
 const verbatim = (expression: string): ExpressionNode => ({ type: 'RawExpression', expression })
 const union = (args: ExpressionNode[]): ExpressionNode => ({ type: 'UnionExpression', args })
 const generic = (name: string, ...args: ExpressionNode[]): ExpressionNode => ({
@@ -52,10 +52,12 @@ export function printTypes(tables: readonly TableModel[]): string {
     statements.push({ type: 'ImportStatement', moduleName: 'kysely', imports })
   }
   if (usesJson) {
-    const argument = { type: 'AliasDeclaration' as const, id: named('Json'), body: verbatim(JSON_TYPE) }
+    const argument = { type: 'AliasDeclaration' as const, id: identifier('Json'), body: verbatim(JSON_TYPE) }
     statements.push({ type: 'ExportStatement', argument })
   }
-  const members = tables.map(({ field, source }, at) => property(field, named(names[at]), source.comment))
+  const members = tables.map(({ field, source }, at) =>
+    property(field, identifier(names[at]), source.comment),
+  )
   return serialize([
     ...statements,
     ...bodies.map((body, at) => declare(names[at], body)),
@@ -65,11 +67,11 @@ export function printTypes(tables: readonly TableModel[]): string {
 
 function declare(name: string, properties: PropertyNode[]): StatementNode {
   const body = { type: 'ObjectExpression' as const, properties }
-  return { type: 'ExportStatement', argument: { type: 'InterfaceDeclaration', id: named(name), body } }
+  return { type: 'ExportStatement', argument: { type: 'InterfaceDeclaration', id: identifier(name), body } }
 }
 
 function property(key: string, value: ExpressionNode, comment = ''): PropertyNode {
-  // The serializer writes comments as they come.
+  // The serializer does not escape comments.
   return {
     type: 'Property',
     key,
@@ -86,16 +88,16 @@ function columnType(column: ColumnModel): ExpressionNode {
   if (column.customType || writeNames.length === 0) return hasDefault ? generic('Generated', read) : read
   // Kysely's Generated cannot wrap a ColumnType.
   const write = valueType(column, writeNames)
-  return generic('ColumnType', read, hasDefault ? union([write, named('undefined')]) : write, write)
+  return generic('ColumnType', read, hasDefault ? union([write, identifier('undefined')]) : write, write)
 }
 
 function valueType({ schema, customType }: ColumnModel, names: readonly string[]): ExpressionNode {
   const members =
     schema.values?.map((value): ExpressionNode => ({ type: 'Literal', value })) ?? names.map(verbatim)
-  const element = members.length > 0 ? union(members) : named('never')
+  const element = members.length > 0 ? union(members) : identifier('never')
   let type: ExpressionNode = schema.array ? { type: 'ArrayExpression', values: element } : element
   // A function or conditional type would swallow the `| null`.
   if (customType) type = verbatim(/=>|\bextends\b/.test(customType) ? `(${customType})` : customType)
   const anything = schema.kind === 'unknown' && !schema.array && !customType
-  return schema.nullable && !anything ? union([type, named('null')]) : type
+  return schema.nullable && !anything ? union([type, identifier('null')]) : type
 }

@@ -5,16 +5,16 @@ import { InvalidArgumentError } from '../errors.js'
 import { readCatalogue } from '../introspect/catalogue.js'
 import { qualifiedName, type Catalogue, type CatalogueOptions } from '../introspect/description.js'
 import { SCHEMA_FORMAT, type Schema } from '../schema/schema.js'
-import { checkConfig } from './check-config.js'
 import { columnConfig } from './columns.js'
 import type { Config } from './config.js'
 import { warnOfUnusedConventions } from './conventions.js'
 import { urlFromEnvironment } from './environment.js'
 import type { TableModel } from './model.js'
-import { assertDistinct, byCodePoint, own, quote } from './names.js'
+import { assertDistinct, byCodePoint, displayName, getOwn } from './names.js'
 import { withRelations } from './relations.js'
 import { isSelected, selectTables } from './select-tables.js'
 import { modelTable } from './table.js'
+import { validateConfig } from './validate-config.js'
 
 export interface DatabaseModel {
   /** Sorted by field. */
@@ -24,9 +24,9 @@ export interface DatabaseModel {
   readonly warnings: readonly string[]
 }
 
-/** All of generating but the text: the database's catalogue, with the config applied. */
+/** Reads the database's catalogue and applies the config. `printFile` turns the result into the generated file. */
 export async function readModel(config: Config): Promise<DatabaseModel> {
-  checkConfig(config)
+  validateConfig(config)
   const warnings: string[] = []
   const warn = (warning: string): void => void warnings.push(warning)
 
@@ -35,7 +35,8 @@ export async function readModel(config: Config): Promise<DatabaseModel> {
     .sort((a, b) => byCodePoint(a.field, b.field))
   assertDistinct(
     plain,
-    (a, b) => `The tables ${quote(qualifiedName(a.source))} and ${quote(qualifiedName(b.source))}`,
+    (a, b) =>
+      `The tables ${displayName(qualifiedName(a.source))} and ${displayName(qualifiedName(b.source))}`,
     config.camelCase ? 'Rename or exclude one, or turn camelCase off.' : 'Rename one.',
   )
   warnOfUnusedConventions(plain, config, warn)
@@ -52,7 +53,7 @@ async function catalogueFor(config: Config): Promise<Catalogue> {
   const options: CatalogueOptions = {
     schemas: config.schemas,
     findSpelling(table, column, declared) {
-      const { kind = declared, stored } = columnConfig(own(config.tables, qualifiedName(table)), column)
+      const { kind = declared, stored } = columnConfig(getOwn(config.tables, qualifiedName(table)), column)
       return kind === 'timestamp' && stored === undefined && isSelected(table, config)
     },
   }

@@ -3,7 +3,7 @@ import { qualifiedName, type TableName } from '../introspect/description.js'
 import type { RelationSchema } from '../schema/schema.js'
 import type { Config } from './config.js'
 import type { TableModel } from './model.js'
-import { byCodePoint, camelCase, capitalize, own, quote, suggest } from './names.js'
+import { byCodePoint, camelCase, capitalize, displayName, getOwn, suggest } from './names.js'
 
 interface Candidate {
   /** The name it gets unless that clashes. */
@@ -13,13 +13,13 @@ interface Candidate {
   readonly schema: RelationSchema
 }
 
-type Named = readonly [name: string, schema: RelationSchema]
+type NamedRelation = readonly [name: string, schema: RelationSchema]
 
 /** Gives each foreign key between these tables a relation in both directions. */
 export function withRelations(tables: readonly TableModel[], config: Config): TableModel[] {
   const candidates = findCandidates(tables, config)
   return tables.map((table) => {
-    const named = rename(table, settleClashes(table, candidates.get(table) ?? [], config), config)
+    const named = applyRenames(table, resolveNameClashes(table, candidates.get(table) ?? [], config), config)
     if (named.length === 0) return table
     const relations = Object.fromEntries(named.sort(([a], [b]) => byCodePoint(a, b)))
     return { ...table, schema: { ...table.schema, relations } }
@@ -33,7 +33,7 @@ function findCandidates(tables: readonly TableModel[], config: Config): Map<Tabl
   const candidates = new Map(tables.map((table) => [table, [] as Candidate[]]))
 
   for (const child of tables) {
-    // Once each, and in an order that does not depend on the engine.
+    // Duplicate foreign keys are dropped, and the rest sorted so that the order does not depend on the engine.
     const distinct = new Map(
       child.source.foreignKeys.map((it) => [
         JSON.stringify([it.columns, identify(it.table), it.references]),
@@ -61,18 +61,22 @@ function findCandidates(tables: readonly TableModel[], config: Config): Map<Tabl
   return candidates
 }
 
-/** `artist_id`, `ArtistId` and `artistID` lose it; `paid` and `UUID` do not. */
+/** Strips the suffix from `artist_id`, `ArtistId` and `artistID`, but not from `paid` or `UUID`. */
 function withoutIdSuffix(field: string): string {
   return field.replace(/(?:^|[_ -]+)id$/i, '').replace(/(?<=[\p{Ll}\p{Lo}\d])ID$|Id$/u, '')
 }
 
-/** Columns keep their names. Then relations to one choose, then relations to many. */
-function settleClashes(table: TableModel, candidates: readonly Candidate[], config: Config): Named[] {
+/** Columns have first claim on a name, then to-one relations, then to-many. A clash adds `_by_<foreign key>`. */
+function resolveNameClashes(
+  table: TableModel,
+  candidates: readonly Candidate[],
+  config: Config,
+): NamedRelation[] {
   const taken = new Set(table.columns.map((column) => column.field))
-  const named: Named[] = []
-  const take = (wish: string, schema: RelationSchema): void => {
-    let name = wish
-    for (let number = 2; taken.has(name); number++) name = wish + number
+  const named: NamedRelation[] = []
+  const take = (preferred: string, schema: RelationSchema): void => {
+    let name = preferred
+    for (let number = 2; taken.has(name); number++) name = preferred + number
     taken.add(name)
     named.push([name, schema])
   }
@@ -81,8 +85,8 @@ function settleClashes(table: TableModel, candidates: readonly Candidate[], conf
   for (const many of [undefined, true]) {
     const group = candidates.filter(({ schema }) => schema.many === many)
     for (const candidate of group) {
-      const rival = group.some((other) => other !== candidate && other.name === candidate.name)
-      if (rival || taken.has(candidate.name)) clashing.push(candidate)
+      const isAmbiguous = group.some((other) => other !== candidate && other.name === candidate.name)
+      if (isAmbiguous || taken.has(candidate.name)) clashing.push(candidate)
       else take(candidate.name, candidate.schema)
     }
   }
@@ -95,24 +99,28 @@ function settleClashes(table: TableModel, candidates: readonly Candidate[], conf
   return named
 }
 
-function rename(table: TableModel, generated: readonly Named[], config: Config): Named[] {
+function applyRenames(
+  table: TableModel,
+  generated: readonly NamedRelation[],
+  config: Config,
+): NamedRelation[] {
   const tableName = qualifiedName(table.source)
-  const renames = own(config.tables, tableName)?.relations ?? {}
-  const setting = `The config's \`relations\` for ${quote(tableName)}`
+  const renames = getOwn(config.tables, tableName)?.relations ?? {}
+  const setting = `The config's \`relations\` for ${displayName(tableName)}`
   const names = generated.map(([name]) => name)
   const unknown = Object.keys(renames).find((name) => !names.includes(name))
   if (unknown !== undefined) {
     throw new InvalidArgumentError(
-      `${setting} renames ${quote(unknown)}, which is not one of its relations. ${suggest(unknown, names)}`,
+      `${setting} renames ${displayName(unknown)}, which is not one of its relations. ${suggest(unknown, names)}`,
     )
   }
 
   const taken = new Set(table.columns.map((column) => column.field))
   return generated.map(([old, schema]) => {
-    const name = own(renames, old) ?? old
+    const name = getOwn(renames, old) ?? old
     if (taken.has(name)) {
       throw new InvalidArgumentError(
-        `${setting} gives the name ${quote(name)}, which a column or another relation has. Choose another.`,
+        `${setting} gives the name ${displayName(name)}, which a column or another relation has. Choose another.`,
       )
     }
     taken.add(name)

@@ -8,11 +8,11 @@ import {
 } from '../introspect/description.js'
 import type { Config } from './config.js'
 import type { Warn } from './model.js'
-import { byCodePoint, quote, suggest } from './names.js'
+import { byCodePoint, displayName, suggest } from './names.js'
 
 const hasWildcard = (pattern: string): boolean => /[*?]/.test(pattern)
 
-/** A pattern may give the schema or leave it out. `public.` also stands for SQLite, so one config serves both. */
+/** The schema in a pattern is optional. SQLite tables count as `public`, so one config serves both engines. */
 function matches(pattern: string, { schema = 'public', name }: TableName): boolean {
   const source = pattern.replace(/[^\w\s]/g, (sign) =>
     sign === '*' ? '.*' : sign === '?' ? '.' : `\\${sign}`,
@@ -29,7 +29,7 @@ export function isSelected(table: TableName, { include = ['*'], exclude = [] }: 
 export function selectTables({ tables, omitted }: Catalogue, config: Config, warn: Warn): CatalogueTable[] {
   const all = [...tables, ...omitted].sort((a, b) => byCodePoint(qualifiedName(a), qualifiedName(b)))
   const absent = (setting: string, name: string): string =>
-    `The config's \`${setting}\` names the table ${quote(name)}, which the database does not have. ` +
+    `The config's \`${setting}\` names the table ${displayName(name)}, which the database does not have. ` +
     suggest(name, tables.map(qualifiedName))
 
   for (const name of Object.keys(config.tables ?? {})) {
@@ -46,7 +46,7 @@ export function selectTables({ tables, omitted }: Catalogue, config: Config, war
   const described = new Set<TableName>(tables)
   const selected = all.filter((table) => isSelected(table, config))
   for (const table of selected.filter(({ problem }) => problem !== undefined)) {
-    const name = quote(qualifiedName(table))
+    const name = displayName(qualifiedName(table))
     warn(
       described.has(table)
         ? `${name} cannot be read at present: ${table.problem}.`

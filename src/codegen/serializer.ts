@@ -1,9 +1,9 @@
-// The only module that loads kysely-codegen. scripts/bundle-serializer.js bundles it, and says why.
+// The only module that loads kysely-codegen. scripts/bundle.js inlines it, so users need not install that package.
 import type { ObjectExpressionNode, StatementNode } from 'kysely-codegen'
 import { TypeScriptSerializer } from 'kysely-codegen/dist/generator/generator/serializer.js'
 
 class OrderKeepingSerializer extends TypeScriptSerializer {
-  /** The original sorts by the machine's locale. */
+  /** The base class sorts properties by locale, which would make the output differ between machines. */
   override serializeObjectExpression({ properties }: ObjectExpressionNode): string {
     const lines = properties.map((property) => `  ${this.serializeProperty(property)}`)
     return lines.length > 0 ? `{\n${lines.join('')}}` : '{}'

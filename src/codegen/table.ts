@@ -4,12 +4,12 @@ import type { Config } from './config.js'
 import { applyConventions } from './conventions.js'
 import { chooseKeys } from './keys.js'
 import { compact, type TableModel, type Warn } from './model.js'
-import { camelCase, own } from './names.js'
+import { camelCase, getOwn } from './names.js'
 
-/** A table with the config applied, and as yet without relations. */
+/** A table with the config applied. `withRelations` adds its relations later. */
 export function modelTable(source: CatalogueTable, config: Config, warn: Warn): TableModel {
   const rename = (name: string): string => (config.camelCase ? camelCase(name) : name)
-  const settings = own(config.tables, qualifiedName(source))
+  const settings = getOwn(config.tables, qualifiedName(source))
   const field = qualifiedName({ schema: source.schema && rename(source.schema), name: rename(source.name) })
   const { key, unique } = chooseKeys(source, settings?.key, warn)
   const columns = modelColumns(source, key, config, warn)

@@ -3,7 +3,7 @@ import { mkdir, readFile, realpath, rename, rm, writeFile } from 'node:fs/promis
 import { dirname, resolve } from 'node:path'
 import { InvalidArgumentError } from '../errors.js'
 
-/** Replaces the file in one step, and only if it differs, so that readers never see half and watchers stay quiet. */
+/** Replaces the file atomically, so nobody reads a partial one, and only if it differs, so watchers do not fire. */
 export async function updateFile(
   path: string,
   text: string,
@@ -16,13 +16,13 @@ export async function updateFile(
   if (dryRun || !changed) return { out, changed }
 
   const target = await realpath(out).catch(() => out)
-  const draft = `${target}.${randomUUID()}.tmp`
+  const temporary = `${target}.${randomUUID()}.tmp`
   try {
     await mkdir(dirname(target), { recursive: true })
-    await writeFile(draft, text)
-    await rename(draft, target)
+    await writeFile(temporary, text)
+    await rename(temporary, target)
   } catch (cause) {
-    await rm(draft, { force: true }).catch(() => {})
+    await rm(temporary, { force: true }).catch(() => {})
     const { code } = cause as NodeJS.ErrnoException
     throw new InvalidArgumentError(`Cannot write ${out} (${code}). Set \`out\` to a file you may write.`, {
       cause,

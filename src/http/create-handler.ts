@@ -7,11 +7,11 @@ import { checkOptions, checkWholeNumber } from '../util/options.js'
 import { readJson } from './body.js'
 import { LIMITS } from './limits.js'
 import type { HandlerOptions } from './options.js'
-import { problemOf, refusalOf } from './problem.js'
-import { parseListings, resourceOf, type Listing, type Resource } from './resource.js'
-import { parseBasePath, route as findRoute } from './route.js'
-import { VERBS, type Exchange, type PlainStore, type Reply } from './verbs.js'
-import { toJson } from './wire.js'
+import { problemReply, toHttpError } from './problem.js'
+import { parseResourceConfigs, resolveResource, type Resource, type ResourceConfig } from './resource.js'
+import { matchRoute, parseBasePath } from './route.js'
+import { stringifyBody } from './values.js'
+import { VERB_HANDLERS, type Reply, type RequestContext, type UntypedStore } from './verbs.js'
 
 /** Any store: scoped, extended or from `asOf`. This one method is enough to infer its types from. */
 interface AnyStore<DB, Options> {
@@ -23,10 +23,10 @@ interface AnyStore<DB, Options> {
  * resource and the keys, the body holds the entities, and the query string is the query. Only the resources, verbs
  * and columns that you list exist. Errors are answered as problem details, so the handler never rejects.
  *
- * `store` may be a function that gives each request a scoped store, or a `Response` that turns it away.
+ * `store` may be a function that gives each request a scoped store, or a `Response` that rejects the request.
  *
  * @throws `InvalidArgumentError` for options that do not fit the schema, and `ReadOnlyError` for a verb that a table
- * rules out. With a function, these show at the first request, as a 500.
+ * rules out. With a function, these surface at the first request, as a 500.
  *
  * @example
  * const handle = createHandler(store, {
@@ -46,42 +46,44 @@ export function createHandler(source: unknown, given: unknown): (request: Reques
   if (typeof onError !== 'function') throw new InvalidArgumentError('`onError` takes a function.')
   checkWholeNumber('maxBodyBytes', maxBodyBytes, 1)
   const base = parseBasePath(options.basePath)
-  const listings = parseListings(options.resources)
-  const resourcesOf = resolver(listings)
+  const configs = parseResourceConfigs(options.resources)
+  const resourcesOf = resourceResolver(configs)
   if (typeof source !== 'function') resourcesOf(source)
 
   return async (request) => {
-    let exchange: Exchange | undefined
+    let requestContext: RequestContext | undefined
     try {
       const { pathname, search } = new URL(request.url)
-      const route = findRoute(base, listings, request.method, pathname)
+      const route = matchRoute(base, configs, request.method, pathname)
       const store: unknown = typeof source === 'function' ? await source(request) : source
       if (isResponse(store)) return store
-      exchange = {
-        store: store as PlainStore,
-        resource: resourcesOf(store).get(route.listing)!,
+      requestContext = {
+        store: store as UntypedStore,
+        resource: resourcesOf(store).get(route.config)!,
         route,
         search,
         headers: request.headers,
         body: () => readJson(request, maxBodyBytes),
       }
-      return respond(request, await VERBS[route.verb](exchange))
+      return respond(request, await VERB_HANDLERS[route.verb](requestContext))
     } catch (error) {
-      const refusal = refusalOf(error, exchange)
-      // A logger that is slow or fails must not cost the client its answer.
-      if (refusal.status >= 500) new Promise((resolve) => resolve(onError(error, request))).catch(() => {})
-      return respond(request, problemOf(refusal))
+      const httpError = toHttpError(error, requestContext)
+      // A logger that is slow or fails must not delay or prevent the response.
+      if (httpError.status >= 500) new Promise((resolve) => resolve(onError(error, request))).catch(() => {})
+      return respond(request, problemReply(httpError))
     }
   }
 }
 
-/** Servers replace the global class with their own, so `instanceof` would miss some. */
+/** Some servers replace the global `Response` class, so `instanceof` is not reliable. */
 const isResponse = (value: unknown): value is Response =>
   Object.prototype.toString.call(value) === '[object Response]'
 
-/** Holds the listings against a schema once for each `createStore`, however many stores are derived from it. */
-function resolver(listings: ReadonlyMap<string, Listing>): (store: unknown) => Map<Listing, Resource> {
-  const known = new WeakMap<object, Map<Listing, Resource>>()
+/** Resolves the resources against the schema once per `createStore`. Stores derived from it share the result. */
+function resourceResolver(
+  configs: ReadonlyMap<string, ResourceConfig>,
+): (store: unknown) => Map<ResourceConfig, Resource> {
+  const known = new WeakMap<object, Map<ResourceConfig, Resource>>()
   return (store) => {
     const context = contextOf(store)
     if (!context) {
@@ -92,7 +94,7 @@ function resolver(listings: ReadonlyMap<string, Listing>): (store: unknown) => M
     }
     let resources = known.get(context.lifecycles)
     if (!resources) {
-      resources = new Map([...listings.values()].map((listing) => [listing, resourceOf(context, listing)]))
+      resources = new Map([...configs.values()].map((config) => [config, resolveResource(context, config)]))
       known.set(context.lifecycles, resources)
     }
     return resources
@@ -102,5 +104,5 @@ function resolver(listings: ReadonlyMap<string, Listing>): (store: unknown) => M
 function respond({ method }: Request, { status, body, headers: given = {} }: Reply): Response {
   const headers = new Headers({ 'content-type': 'application/json', 'x-content-type-options': 'nosniff' })
   for (const [name, value] of Object.entries(given)) if (value !== undefined) headers.set(name, value)
-  return new Response(method === 'HEAD' ? null : toJson(body), { status, headers })
+  return new Response(method === 'HEAD' ? null : stringifyBody(body), { status, headers })
 }

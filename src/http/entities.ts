@@ -1,46 +1,49 @@
 import { setField } from '../engine/values/row-mapper.js'
 import type { Entity } from '../schema/values.js'
 import { isRecord } from '../util/options.js'
-import { listed, malformed, named, Refusal, type Issue } from './refusal.js'
+import { badRequest, HttpError, joinNames, quoteInput, type Issue } from './http-error.js'
 import type { Resource } from './resource.js'
-import { fromJson, takes } from './wire.js'
+import { expectedValue, fromJson } from './values.js'
 
-/** The values that the objects of a body stand for. Every field that does not fit is reported at once. */
+/** Converts the objects of a request body to entities. All invalid values are reported in one error. */
 export function parseEntities({ write }: Resource, objects: readonly unknown[]): Entity[] {
   const issues: Issue[] = []
   const entities = objects.map((object, index) => {
     if (!isRecord(object))
-      malformed('The body takes an object of fields, and in a POST also an array of them.')
+      badRequest('The body takes an object of fields, and in a POST also an array of them.')
     const entity: Entity = {}
     for (const [field, given] of Object.entries(object)) {
       // A hidden column gets the same answer as one that does not exist.
       const column =
         write.get(field) ??
-        malformed(`The field ${named(field)} cannot be written. Those that can: ${listed(write.keys())}.`)
+        badRequest(
+          `The field ${quoteInput(field)} cannot be written. Those that can: ${joinNames(write.keys())}.`,
+        )
       const value = fromJson(column, given)
-      if (value === undefined) issues.push({ index, path: [field], message: `Expected ${takes(column)}.` })
+      if (value === undefined)
+        issues.push({ index, path: [field], message: `Expected ${expectedValue(column)}.` })
       setField(entity, field, value)
     }
     return entity
   })
-  if (issues.length > 0) throw invalid('INVALID_VALUE', issues)
+  if (issues.length > 0) throw invalidBody('INVALID_VALUE', issues)
   return entities
 }
 
-/** Keeps the answer to a long list short. */
-const MOST_ISSUES = 100
+/** Limits the size of the error response for a long list of entities. */
+const MAX_ISSUES = 100
 
-export function invalid(code: string, issues: readonly Issue[]): Refusal {
+export function invalidBody(code: string, issues: readonly Issue[]): HttpError {
   const columns = [...new Set(issues.flatMap(({ path }) => path.slice(0, 1).map(String)))]
-  const place = columns.length > 0 ? ` in ${listed(columns.map(named))}` : ''
-  return new Refusal(422, code, `The body is not valid${place}, and nothing was written.`, {
+  const place = columns.length > 0 ? ` in ${joinNames(columns.map(quoteInput))}` : ''
+  return new HttpError(422, code, `The body is not valid${place}, and nothing was written.`, {
     columns,
-    issues: issues.slice(0, MOST_ISSUES),
+    issues: issues.slice(0, MAX_ISSUES),
   })
 }
 
-/** All of a row that a client sees. */
-export function visible({ read }: Resource, row: Entity): Entity {
+/** The fields of a row that clients may read. */
+export function readableFields({ read }: Resource, row: Entity): Entity {
   const shown: Entity = {}
   for (const field of read) setField(shown, field, row[field])
   return shown

@@ -9,4 +9,4 @@ export const LIMITS = {
   pageSize: 1000,
 } as const
 
-export const spelled = (limit: number): string => limit.toLocaleString('en-US')
+export const formatLimit = (limit: number): string => limit.toLocaleString('en-US')

@@ -4,7 +4,7 @@ import type { Extras } from '../store/types/row.js'
 export type Verb = 'create' | 'read' | 'update' | 'destroy'
 
 /**
- * The options of `createHandler`. `Options` is that of the `Store`.
+ * The options of `createHandler`. `Options` is the same type parameter as in `Store`.
  *
  * @example
  * const options: HandlerOptions<DB> = {
@@ -15,11 +15,11 @@ export type Verb = 'create' | 'read' | 'update' | 'destroy'
 export interface HandlerOptions<DB, Options = unknown> {
   /** The part of the path before a resource's name, such as `/api`. Default: none. */
   readonly basePath?: string | undefined
-  /** What exists, by its name in the path. */
+  /** The resources to serve, by their names in the path. */
   readonly resources: { readonly [name: string]: AnyResource<DB, Options> }
   /** A longer body is a 413. Default 1,048,576. */
   readonly maxBodyBytes?: number | undefined
-  /** Gets the error behind each 500 and 503, of which the client sees nothing. Default: `console.error`. */
+  /** Receives the error behind each 500 and 503, which is never sent to the client. Default: `console.error`. */
   readonly onError?: ((error: unknown, request: Request) => unknown) | undefined
 }
 
@@ -39,7 +39,7 @@ export interface ResourceOptions<DB, T extends keyof DB, Options = unknown> {
   readonly table: T
   /** POST is `create`, GET is `read`, PATCH and PUT are `update`, and DELETE is `destroy`. */
   readonly verbs: readonly VerbOf<Facts<DB, T>>[]
-  /** The columns and computed fields in every response. Its columns are all that can filter and sort. */
+  /** The columns and computed fields in every response. Clients can filter and sort only by these columns. */
   readonly read: readonly (keyof DB[T] | keyof Extras<Options, T>)[]
   /** The columns that a body may hold. Default: none. */
   readonly write?:
@@ -59,7 +59,7 @@ export interface ParseQueryOptions<DB, T extends keyof DB> {
 
 type VerbOf<Table> = Table extends View ? 'read' : Table extends AppendOnly ? 'create' | 'read' : Verb
 
-/** The compiler checks the options once before it has read a store function, while `DB` is still unknown. */
+/** The compiler checks the options once before it infers `DB` from a store function. That pass must succeed. */
 type AnyResource<DB, Options> = unknown extends DB ? object : KeyedResource<DB, Options>
 
 type KeyedResource<DB, Options> = {

@@ -6,19 +6,19 @@ import type { Opaque } from '../store/types/inference.js'
 import { describeType } from '../util/describe-type.js'
 import { memo } from '../util/memo.js'
 import { checkOptions, isRecord } from '../util/options.js'
+import { HttpError } from './http-error.js'
 import type { ParseQueryOptions } from './options.js'
 import { parseQueryString } from './query-string.js'
-import { Refusal } from './refusal.js'
-import { namesIn } from './resource.js'
+import { parseNames } from './resource.js'
 
 const modelOf = memo((schema: Schema) => new Model(schema))
 
 /**
  * Turns a query string, with or without its `?`, into a query for any call of the store. The operators are `=`, `!=`,
  * `<`, `<=`, `>`, `>=`, `^=` (starts with) and `*=` (contains), and `sort=-age,id` orders. `page` and `size` are
- * checked and left to you. An empty text selects every row.
+ * validated but not applied. An empty text selects every row.
  *
- * @throws `InvalidArgumentError` that names the parameter and what it takes. Its message is fit for the client.
+ * @throws `InvalidArgumentError` that names the parameter and what it takes. Its message is safe to send to clients.
  *
  * @example
  * const query = parseQuery(schema, 'person', 'age>40&smokes=false&sort=-age', { columns: ['age', 'smokes'] })
@@ -39,10 +39,12 @@ export function parseQuery(schema: Schema, id: string, text: string, options: { 
       `parseQuery was given ${describeType(text)} as its text. It takes a string.`,
     )
   checkOptions('parseQuery', options, ['columns'])
-  const columns = new Map(columnsOf(table, namesIn('`columns`', options.columns)).map((it) => [it.field, it]))
+  const columns = new Map(
+    columnsOf(table, parseNames('`columns`', options.columns)).map((it) => [it.field, it]),
+  )
   try {
     return parseQueryString({ table, columns }, text).query ?? ((q: unknown) => q)
   } catch (error) {
-    throw error instanceof Refusal ? new InvalidArgumentError(error.message, { table: id }) : error
+    throw error instanceof HttpError ? new InvalidArgumentError(error.message, { table: id }) : error
   }
 }

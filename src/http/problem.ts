@@ -1,9 +1,17 @@
 import { InvalidValueError, StoreError, ValidationError } from '../errors.js'
-import { invalid } from './entities.js'
-import { listed, named, notFound, Refusal, stale, type Issue, type Status } from './refusal.js'
+import { invalidBody } from './entities.js'
+import {
+  HttpError,
+  joinNames,
+  notFound,
+  preconditionFailed,
+  quoteInput,
+  type Issue,
+  type Status,
+} from './http-error.js'
 import type { Resource } from './resource.js'
-import type { Exchange, Reply } from './verbs.js'
-import { takes } from './wire.js'
+import { expectedValue } from './values.js'
+import type { Reply, RequestContext } from './verbs.js'
 
 const TITLES: Record<Status, string> = {
   400: 'Bad Request',
@@ -26,7 +34,7 @@ const CONSTRAINTS = new Map([
 ])
 
 /** The problem details of RFC 9457. */
-export function problemOf({ status, code, message, details }: Refusal): Reply {
+export function problemReply({ status, code, message, details }: HttpError): Reply {
   const { headers, ...members } = details
   return {
     status,
@@ -36,57 +44,57 @@ export function problemOf({ status, code, message, details }: Refusal): Reply {
 }
 
 /** The store's messages name tables, constraints and hidden columns, so none of them is passed on. */
-export function refusalOf(error: unknown, exchange?: Exchange): Refusal {
-  if (error instanceof Refusal) return error
+export function toHttpError(error: unknown, context?: RequestContext): HttpError {
+  if (error instanceof HttpError) return error
   if (error instanceof StoreError) {
     if (error.code === 'SERIALIZATION' || error.code === 'CONNECTION') {
       const headers = { 'retry-after': '1' }
-      return new Refusal(503, 'UNAVAILABLE', 'The server cannot do this now. Try again.', { headers })
+      return new HttpError(503, 'UNAVAILABLE', 'The server cannot do this now. Try again.', { headers })
     }
-    const refusal = exchange && clientsFault(error, exchange)
-    if (refusal) return refusal
+    const httpError = context && toClientError(error, context)
+    if (httpError) return httpError
   }
-  return new Refusal(500, 'INTERNAL', 'The server could not do this.')
+  return new HttpError(500, 'INTERNAL', 'The server could not do this.')
 }
 
-function clientsFault(error: StoreError, exchange: Exchange): Refusal | undefined {
+function toClientError(error: StoreError, context: RequestContext): HttpError | undefined {
   const { code } = error
-  const { resource } = exchange
+  const { resource } = context
   // A hook may have written to another table.
   const isShown = (field: unknown): boolean =>
     error.table === resource.table.id && isListed(resource, String(field))
   if (code === 'NOT_FOUND') return notFound()
-  if (code === 'STALE_ENTITY') return stale()
+  if (code === 'STALE_ENTITY') return preconditionFailed()
   if (code === 'SCOPE_VIOLATION')
-    return new Refusal(404, code, 'The row would be out of your scope, and nothing was written.')
+    return new HttpError(404, code, 'The row would be out of your scope, and nothing was written.')
   if (code === 'READ_ONLY')
-    return new Refusal(405, code, 'This can only be read at present.', { headers: { allow: 'GET, HEAD' } })
+    return new HttpError(405, code, 'This can only be read at present.', { headers: { allow: 'GET, HEAD' } })
   if (error instanceof ValidationError) {
     const shown = error.issues.filter(({ path }) => path.length === 0 || isShown(path[0]))
-    return invalid(code, shown as Issue[])
+    return invalidBody(code, shown as Issue[])
   }
   const columns = error.columns?.filter(isShown) ?? []
-  if (error instanceof InvalidValueError) return misfitOf(error, columns, exchange)
+  if (error instanceof InvalidValueError) return fromInvalidValue(error, columns, context)
   const constraint = CONSTRAINTS.get(code)
   if (!constraint) return undefined
-  const place = columns.length > 0 ? ` in ${listed(columns.map(named))}` : ''
-  return new Refusal(409, code, `${constraint}${place}, so nothing was written.`, { columns })
+  const place = columns.length > 0 ? ` in ${joinNames(columns.map(quoteInput))}` : ''
+  return new HttpError(409, code, `${constraint}${place}, so nothing was written.`, { columns })
 }
 
 const isListed = ({ read, write }: Resource, field: string): boolean =>
   write.has(field) || read.includes(field)
 
-/** The kinds were checked before the call, so this is a length, a range or a precision. */
-function misfitOf(
+/** Types were validated before the store was called, so the value must exceed a length, a range or a precision. */
+function fromInvalidValue(
   error: InvalidValueError,
   [field]: readonly (string | undefined)[],
-  { resource, route }: Exchange,
-): Refusal | undefined {
+  { resource, route }: RequestContext,
+): HttpError | undefined {
   if (error.aboutStoredValue || (error.columns?.length && field === undefined)) return undefined
   const hasBody = route.verb === 'create' || route.verb === 'update'
   const column = field === undefined ? undefined : resource.table.fields.get(field)
-  if (!column) return new Refusal(hasBody ? 422 : 400, error.code, 'A value does not fit its column.')
-  const detail = `The value of ${named(column.field)} is too long or too large. It takes ${takes(column)}.`
+  if (!column) return new HttpError(hasBody ? 422 : 400, error.code, 'A value does not fit its column.')
+  const detail = `The value of ${quoteInput(column.field)} is too long or too large. It takes ${expectedValue(column)}.`
   const status = hasBody && resource.write.has(column.field) ? 422 : 400
-  return new Refusal(status, error.code, detail, { columns: [column.field] })
+  return new HttpError(status, error.code, detail, { columns: [column.field] })
 }

@@ -5,11 +5,11 @@ import { isWritable } from '../store/write/values.js'
 import { requireWritable } from '../store/write/write.js'
 import { checkOptions, isRecord } from '../util/options.js'
 import type { Verb } from './options.js'
-import type { Searchable } from './query-string.js'
-import { hasText } from './wire.js'
+import type { QueryableColumns } from './query-string.js'
+import { isUsableInUrl } from './values.js'
 
-/** An entry of `resources`, as far as it can be checked without a schema. */
-export interface Listing {
+/** An entry of the `resources` option. Its structure is validated, but its names are not yet resolved. */
+export interface ResourceConfig {
   readonly name: string
   readonly table: string
   readonly verbs: readonly Verb[]
@@ -17,8 +17,8 @@ export interface Listing {
   readonly write: readonly string[]
 }
 
-/** A listing, held against a store's schema. `columns` are those of `read`. */
-export interface Resource extends Searchable {
+/** A `ResourceConfig` resolved against a store's schema. `columns` holds the stored columns among `read`. */
+export interface Resource extends QueryableColumns {
   readonly key: Column
   readonly read: readonly string[]
   readonly write: ReadonlyMap<string, Column>
@@ -26,45 +26,51 @@ export interface Resource extends Searchable {
   readonly select: readonly string[]
 }
 
-const VERBS = ['create', 'read', 'update', 'destroy']
+const VERB_NAMES = ['create', 'read', 'update', 'destroy']
 
-export function namesIn(place: string, given: unknown): readonly string[] {
+export function parseNames(place: string, given: unknown): readonly string[] {
   if (Array.isArray(given) && given.every((name) => typeof name === 'string')) return [...new Set(given)]
   throw new InvalidArgumentError(`${place} takes an array of names. Only what it lists exists for clients.`)
 }
 
-export function parseListings(resources: unknown): Map<string, Listing> {
+export function parseResourceConfigs(resources: unknown): Map<string, ResourceConfig> {
   if (!isRecord(resources)) {
     throw new InvalidArgumentError(
       "createHandler needs `resources`, as in { people: { table: 'person', verbs: ['read'], read: ['id'] } }.",
     )
   }
-  return new Map(Object.entries(resources).map(([name, given]) => [name, listingOf(name, given)]))
+  return new Map(Object.entries(resources).map(([name, given]) => [name, parseResourceConfig(name, given)]))
 }
 
-function listingOf(name: string, given: unknown): Listing {
+function parseResourceConfig(name: string, given: unknown): ResourceConfig {
   const place = `resources.${name}`
   if (/^\.{0,2}$|\//.test(name))
     throw new InvalidArgumentError(`The resource ${quote(name)} needs a name that is one segment of a path.`)
   checkOptions(place, given, ['table', 'verbs', 'read', 'write'])
-  const options = given as Partial<Listing>
-  const verbs = namesIn(`${place}.verbs`, options.verbs) as readonly Verb[]
-  if (!verbs.every((verb) => VERBS.includes(verb)))
-    throw new InvalidArgumentError(`${place}.verbs takes any of ${VERBS.join(', ')}.`)
-  const read = namesIn(`${place}.read`, options.read)
-  return { name, table: options.table!, verbs, read, write: namesIn(`${place}.write`, options.write ?? []) }
+  const options = given as Partial<ResourceConfig>
+  const verbs = parseNames(`${place}.verbs`, options.verbs) as readonly Verb[]
+  if (!verbs.every((verb) => VERB_NAMES.includes(verb)))
+    throw new InvalidArgumentError(`${place}.verbs takes any of ${VERB_NAMES.join(', ')}.`)
+  const read = parseNames(`${place}.read`, options.read)
+  return {
+    name,
+    table: options.table!,
+    verbs,
+    read,
+    write: parseNames(`${place}.write`, options.write ?? []),
+  }
 }
 
-export function resourceOf({ engine, lifecycles }: Context, listing: Listing): Resource {
-  const table = engine.model.table(listing.table)
+export function resolveResource({ engine, lifecycles }: Context, config: ResourceConfig): Resource {
+  const table = engine.model.table(config.table)
   const refuse = (problem: string): never => {
-    throw new InvalidArgumentError(`resources.${listing.name} ${problem}.`, { table: table.id })
+    throw new InvalidArgumentError(`resources.${config.name} ${problem}.`, { table: table.id })
   }
   const [key] = table.key
-  if (table.key.length !== 1 || !hasText(key))
+  if (table.key.length !== 1 || !isUsableInUrl(key))
     refuse(`needs a one-column key that can stand in a path, and ${quote(table.id)} has none`)
-  for (const verb of listing.verbs) if (verb !== 'read') requireWritable(table, verb)
-  const write = columnsOf(table, listing.write)
+  for (const verb of config.verbs) if (verb !== 'read') requireWritable(table, verb)
+  const write = columnsOf(table, config.write)
   for (const column of write) {
     if (!isWritable(table, column, 'create'))
       refuse(
@@ -72,14 +78,14 @@ export function resourceOf({ engine, lifecycles }: Context, listing: Listing): R
       )
   }
   const { computed } = lifecycles(table)
-  const stored = listing.read.filter((field) => !computed.has(field))
+  const stored = config.read.filter((field) => !computed.has(field))
   return {
     table,
     key,
     columns: byField(columnsOf(table, stored)),
-    read: listing.read,
+    read: config.read,
     write: byField(write),
-    select: [...listing.read, (table.version ?? key).field],
+    select: [...config.read, (table.version ?? key).field],
   }
 }
 

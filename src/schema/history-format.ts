@@ -5,10 +5,10 @@ import { quote } from './model.js'
 
 export const HISTORY_FORMAT = 1
 
-/** One row for each stretch of time in which a table was recorded. */
+/** The table of periods: one row for each range of revisions during which a table had history enabled. */
 export const PERIODS = 'kysely_store_history'
 export const REVISIONS = 'kysely_store_revision'
-/** The two columns that an entry has beside its table's. */
+/** The two columns that a history entry has in addition to those of the recorded table. */
 export const REVISION = 'kysely_store_revision'
 export const OPERATION = 'kysely_store_operation'
 
@@ -23,7 +23,7 @@ export const sqlOf = ({ name, schema }: TableName): string =>
 
 export const literal = (text: string): string => `'${text.replaceAll("'", "''")}'`
 
-/** The table that holds a table's entries. Its name must fit into PostgreSQL's 63 bytes. */
+/** The table that holds a table's history entries. Its name must fit PostgreSQL's limit of 63 bytes. */
 export function entriesOf({ name, schema }: TableName): TableName {
   const whole = `kysely_store_history_${name}`
   if (Buffer.byteLength(whole) <= 63) return { name: whole, schema }
@@ -34,7 +34,7 @@ export interface Period extends TableName {
   readonly since: number
   /** The first revision that was no longer recorded. */
   readonly until: number | null
-  /** As the triggers know them, in the table's order. */
+  /** The columns that the triggers record, in the table's order. */
   readonly columns: readonly string[]
   readonly key: readonly string[]
 }
@@ -63,11 +63,11 @@ export function parsePeriod([schema, name, since, until, columns, key, format]: 
 
 export const isSameTable = (a: TableName, b: TableName): boolean => a.name === b.name && a.schema === b.schema
 
-/** Picks a table's rows of `PERIODS`. */
+/** A SQL condition that selects one table's rows in `PERIODS`. */
 export const periodsOfSql = ({ name, schema = '' }: TableName): string =>
   `table_schema = ${literal(schema)} and table_name = ${literal(name)}`
 
-/** `a` and `b` are aliases of rows. */
+/** A SQL condition that the rows with the aliases `a` and `b` have the same key. */
 export const sameKey = (key: readonly string[], a: string, b: string): string =>
   key.map((name) => `${a}.${quote(name)} = ${b}.${quote(name)}`).join(' and ')
 
@@ -75,9 +75,9 @@ export const listOf = (names: readonly string[], alias?: string): string =>
   names.map((name) => (alias ? `${alias}.${quote(name)}` : quote(name))).join(', ')
 
 /**
- * Adds entries, or merges them with those that their rows already have in the revision: no other transaction could
- * see the states in between. `rows` selects the columns, the revision and the operation. A row that the revision
- * both created and destroyed is left as `void`, for the caller to remove.
+ * The statement that inserts history entries. A row has one entry per revision, so a second change is merged into the
+ * first: no other transaction could see the state in between. `rows` is SQL that yields the columns, the revision and
+ * the operation. A row that one revision both created and destroyed gets the operation `void`; the caller deletes it.
  */
 export function recordSql(
   table: TableName & Pick<Period, 'key'>,

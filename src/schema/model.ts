@@ -20,11 +20,11 @@ export interface Table {
   readonly schema?: string
   /** `schema` and `name`, quoted. */
   readonly sql: string
-  /** What the store's statements call it: its own name, so that raw SQL in a query can use that. */
+  /** Its alias in the store's statements. This is the quoted `name`, so that raw SQL in a query can refer to it. */
   readonly alias: string
   readonly view: boolean
   readonly appendOnly: boolean
-  /** The key's first. */
+  /** Key columns come first. The writers rely on that. */
   readonly columns: readonly Column[]
   readonly fields: ReadonlyMap<string, Column>
   readonly key: readonly Column[]
@@ -104,7 +104,7 @@ export class Model {
   }
 }
 
-/** The columns behind field names; an unknown one is an error. */
+/** Looks up columns by field name. Throws for an unknown one. */
 export function columnsOf(table: Pick<Table, 'id' | 'fields'>, fields: readonly string[]): Column[] {
   return fields.map((field) => table.fields.get(field) ?? unknownField(table, field))
 }
@@ -145,7 +145,7 @@ function buildTable(id: string, definition: TableSchema): Table {
   }
 }
 
-/** Stands for a value that no table holds, such as a count. */
+/** A `Column` for a value that belongs to no table, such as a count. */
 export function computedColumn(field: string, type: ColumnSchema): Column {
   return { nullable: true, ...type, field, name: field, sql: quote(field), table: undefined, index: -1 }
 }

@@ -17,10 +17,10 @@ export type Kind =
   | 'bytes'
   | 'unknown'
 
-/** How another program spells the timestamps in a SQLite column. */
+/** The format of the timestamps in a SQLite column, where it is not the store's own. */
 export type Spelling = 'iso' | 'seconds' | 'milliseconds' | 'mixed'
 
-/** All that the conversion of a value depends on. */
+/** Everything that determines how a value is validated and converted. */
 export interface ValueType {
   readonly kind: Kind
   /** A PostgreSQL array of `kind`. */
@@ -34,20 +34,20 @@ export interface ValueType {
   readonly stored?: Spelling
 }
 
-/** A constant. Numbers and booleans are themselves, bytes are hex digits, and other kinds are their text. */
+/** A constant. Numbers and booleans are written as such, bytes as hex digits, and other kinds as text. */
 export type Literal = string | number | boolean | null | readonly Literal[]
 
 export interface ColumnSchema extends ValueType {
   /** The database's name for the column, where it is not the field's. */
   readonly name?: string
-  /** The config gave the kind, and the declared type stands for another. */
+  /** The config set a kind that differs from the column's declared type. */
   readonly configured?: boolean
   readonly nullable?: boolean
   /** The database fills it in when a new row leaves it out. */
   readonly hasDefault?: boolean
-  /** That default, where it is a constant. */
+  /** The default, if it is a constant. */
   readonly default?: Literal
-  /** That default, where it is the present or a random UUID. */
+  /** The default, if it is the current time or a random UUID. */
   readonly defaultFrom?: 'now' | 'uuid'
   /** Auto-numbered: a serial, an identity or SQLite's row id. */
   readonly auto?: boolean
@@ -63,7 +63,7 @@ export interface RelationSchema {
   readonly references: readonly string[]
 }
 
-/** Columns are named by their fields everywhere but in `name`. */
+/** One table of the generated file. It refers to columns by field name, not by the database's name. */
 export interface TableSchema {
   /** The database's name for the table, where it is not the one in `tables`. */
   readonly name?: string

@@ -2,8 +2,8 @@
 export type Entity = Record<string, unknown>
 
 /**
- * A checked value, in the one form that both engines start from: timestamps, decimals and JSON are text, and bytes
- * are a Buffer. Equal values have equal forms.
+ * A validated value in an engine-independent form, which each engine converts for its driver. Timestamps, decimals
+ * and JSON are text, and bytes are a Buffer. Equal values have equal forms.
  */
 export type Canonical = string | number | bigint | boolean | Buffer | null | readonly Canonical[]
 

@@ -1,4 +1,4 @@
-/** FNV-1a, as eight hex digits. It notices accidents, and keeps no secret. */
+/** FNV-1a, as eight hex digits. It detects accidental changes, and is not cryptographic. */
 export function checksum(text: string): string {
   let hash = 0x811c9dc5
   for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193)

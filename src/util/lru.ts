@@ -1,4 +1,4 @@
-/** A bounded map. Eviction is by second chance, so a hit costs one look-up and one store. */
+/** A bounded cache. It approximates LRU with the second-chance algorithm, so a hit only sets a flag. */
 export class Lru<K, V> {
   readonly #entries = new Map<K, { value: V; used: boolean }>()
   readonly #limit: number

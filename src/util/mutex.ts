@@ -1,25 +1,25 @@
 interface Waiter {
   readonly resolve: () => void
   /** Set once the waiter has given up. */
-  gone?: boolean
+  timedOut?: boolean
   timer?: NodeJS.Timeout
   next?: Waiter
 }
 
-/** How long one holder may keep a waiter waiting, and the error after that. */
+/** How long to wait for the lock, and the error after that. The time restarts whenever the lock changes hands. */
 export interface WaitLimit {
   readonly milliseconds: number
   readonly error: () => Error
 }
 
-/** First come, first served. */
+/** An async lock. Waiters acquire it in the order in which they asked. */
 export class Mutex {
   #locked = false
   #first?: Waiter
   #last?: Waiter
   #handedOverAt = 0
 
-  /** Returns nothing when the lock was free and is now held. */
+  /** Returns `undefined` if the lock was acquired immediately, which saves a promise. */
   lock(waitLimit?: WaitLimit): Promise<void> | undefined {
     if (!this.#locked) {
       this.#locked = true
@@ -36,7 +36,7 @@ export class Mutex {
         if (left > 0) {
           waiter.timer = setTimeout(check, left)
         } else {
-          waiter.gone = true
+          waiter.timedOut = true
           reject(waitLimit.error())
         }
       }
@@ -46,7 +46,7 @@ export class Mutex {
 
   unlock(): void {
     let waiter = this.#first
-    while (waiter?.gone) waiter = waiter.next
+    while (waiter?.timedOut) waiter = waiter.next
     this.#first = waiter?.next
     if (!this.#first) this.#last = undefined
     if (!waiter) {

@@ -5,7 +5,7 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return Object.prototype.toString.call(value) === '[object Object]'
 }
 
-/** A mistyped option would otherwise be a filter or a lock that silently is not there. */
+/** Rejects unknown options. Ignoring a mistyped one could silently drop a filter or a lock. */
 export function checkOptions(call: string, options: unknown, known: readonly string[]): void {
   if (!isRecord(options)) {
     throw new InvalidArgumentError(

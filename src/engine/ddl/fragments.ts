@@ -10,7 +10,7 @@ export const raw = (text: string): RawNode => RawNode.createWithSql(text)
 const NOW =
   /^\(*\s*(?:(?:now|(?:transaction|statement|clock)_timestamp)\s*\(\s*\)|(?:current_|local)(?:timestamp|time)(?:\s*\(\d\))?|current_date)(?:\s+at\s+time\s+zone\s+'utc')?\s*\)*$/i
 
-/** Whether a column's default is one of PostgreSQL's ways to ask for the present. */
+/** Whether a column's default is one of PostgreSQL's expressions for the current date or time. */
 export function defaultsToNow({ defaultTo }: ColumnDefinitionNode): boolean {
   return defaultTo !== undefined && NOW.test(textOf(defaultTo.defaultValue))
 }

@@ -7,12 +7,12 @@ import { formatDecimal, magnitude } from './decimal.js'
 import { invalidValue } from './invalid-value.js'
 import { epochDay, formatTimestamp } from './timestamp.js'
 
-/** Checks a value other than `null` and `undefined`. */
+/** Validates a value other than `null` or `undefined`, and returns its canonical form. */
 export type Encoder = (value: unknown) => Canonical
 
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i
 const TIME = /^((?:[01]\d|2[0-3]):[0-5]\d|24:00(?=(?::00)?$))(:[0-5]\d)?(\.\d{1,6})?$/
-// JSON.stringify escapes exactly the characters that jsonb refuses this way: NUL and lone surrogates.
+// Matches the escapes that JSON.stringify writes for NUL and lone surrogates, both of which jsonb rejects.
 const UNSTORABLE_JSON = /(?<!\\)(?:\\\\)*\\u(?:0000|d[89a-f])/
 
 export const isStorableText = (text: string): boolean => !text.includes('\0') && text.isWellFormed()
@@ -35,15 +35,15 @@ export function canonicalTime(value: unknown): string | undefined {
 function canonicalJson(value: unknown): string | undefined {
   try {
     let text: string | undefined = JSON.stringify(value)
-    // What JSON.stringify silently turns into null or {} is refused. The slow second pass is rarely needed.
-    if (text !== undefined && /null|\{\}/.test(text)) text = JSON.stringify(value, refuseLoss)
+    // JSON.stringify silently turns NaN into null and a Map into {}. The slow second pass is rarely needed.
+    if (text !== undefined && /null|\{\}/.test(text)) text = JSON.stringify(value, rejectLossyJson)
     return text === undefined || UNSTORABLE_JSON.test(text) ? undefined : text
   } catch {
     return undefined
   }
 }
 
-function refuseLoss(_: string, value: unknown): unknown {
+function rejectLossyJson(_: string, value: unknown): unknown {
   if (
     (typeof value === 'number' && !Number.isFinite(value)) ||
     value instanceof Map ||
@@ -54,7 +54,7 @@ function refuseLoss(_: string, value: unknown): unknown {
   return value
 }
 
-const checks: Record<Kind, (column: Column) => Encoder> = {
+const ENCODERS: Record<Kind, (column: Column) => Encoder> = {
   integer: (column) => (value) =>
     Number.isSafeInteger(value)
       ? (value as number) + 0
@@ -103,7 +103,7 @@ const checks: Record<Kind, (column: Column) => Encoder> = {
 
 const toBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
 
-/** The kind that a value suggests, for where no column says. */
+/** Infers a kind from a value, for use where its column is not known. */
 export function kindOfValue(value: unknown): Kind {
   if (typeof value === 'string') return 'text'
   if (typeof value === 'number') return Number.isSafeInteger(value) ? 'integer' : 'float'
@@ -113,22 +113,26 @@ export function kindOfValue(value: unknown): Kind {
   return isUint8Array(value) ? 'bytes' : 'json'
 }
 
-const looseChecks = new Map<Kind, Encoder>()
+const inferredEncoders = new Map<Kind, Encoder>()
 
+/** Encodes a value whose column is not known, by the kind that `kindOfValue` infers. */
 export function looseValue(value: unknown): Canonical {
   const kind = kindOfValue(value)
-  let check = looseChecks.get(kind)
-  if (!check)
-    looseChecks.set(kind, (check = checks[kind]({ kind, field: 'parameter', name: '', sql: '', index: -1 })))
-  return check(value)
+  let encode = inferredEncoders.get(kind)
+  if (!encode)
+    inferredEncoders.set(
+      kind,
+      (encode = ENCODERS[kind]({ kind, field: 'parameter', name: '', sql: '', index: -1 })),
+    )
+  return encode(value)
 }
 
-/** Adds the declared limits, which a value in a condition may exceed: it then matches nothing. */
-function limited(column: Column, check: Encoder): Encoder {
+/** Enforces the declared length and precision. Only for writes: in a condition, a larger value is valid. */
+function withLimits(column: Column, encode: Encoder): Encoder {
   const { kind, length, precision, scale = precision === undefined ? undefined : 0 } = column
   if (kind === 'text' && length !== undefined) {
     return (value) => {
-      const text = check(value) as string
+      const text = encode(value) as string
       const fits = text.length <= length || (text.length <= 2 * length && [...text].length <= length)
       return fits ? text : invalidValue(column, value, `at most ${length} characters`)
     }
@@ -136,31 +140,31 @@ function limited(column: Column, check: Encoder): Encoder {
   if (kind === 'decimal' && scale !== undefined) {
     const digits = (precision ?? Infinity) - scale
     return (value) => {
-      const rounded = formatDecimal(formatDecimal(check(value) as string, scale)!)!
+      const rounded = formatDecimal(formatDecimal(encode(value) as string, scale)!)!
       return magnitude(rounded) <= digits
         ? rounded
         : invalidValue(column, value, `at most ${digits} digits before the point`)
     }
   }
-  return check
+  return encode
 }
 
-function listed(column: Column, check: Encoder): Encoder {
-  if (!column.array) return check
+function withArrays(column: Column, encode: Encoder): Encoder {
+  if (!column.array) return encode
   const element = (value: unknown): Canonical => {
     if (value === null) return null
-    return Array.isArray(value) && column.kind !== 'json' ? Array.from(value, element) : check(value)
+    return Array.isArray(value) && column.kind !== 'json' ? Array.from(value, element) : encode(value)
   }
   return (value) =>
     Array.isArray(value) ? Array.from(value, element) : invalidValue(column, value, 'an array')
 }
 
-/** The check for keys and conditions. */
+/** The encoder for keys and conditions. It checks the type, but not the column's length or precision. */
 export const comparisonEncoder = memo((column: Column): Encoder =>
-  listed(column, checks[column.kind](column)),
+  withArrays(column, ENCODERS[column.kind](column)),
 )
 
-/** The check for values that will be stored. */
+/** The encoder for values that will be stored. It also enforces length and precision, and rounds to the scale. */
 export const storageEncoder = memo((column: Column): Encoder =>
-  listed(column, limited(column, checks[column.kind](column))),
+  withArrays(column, withLimits(column, ENCODERS[column.kind](column))),
 )

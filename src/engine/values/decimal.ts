@@ -1,8 +1,8 @@
 const DECIMAL = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d{1,4}))?$/i
 
 /**
- * Plain digits, rounded half away from zero to `scale` as PostgreSQL does. With no scale, trailing zeros go:
- * SQLite cannot keep them. Nothing for text that is no number.
+ * Formats a decimal without an exponent, rounded half away from zero to `scale` as PostgreSQL does. Without a scale,
+ * trailing zeros are dropped, since SQLite cannot keep them. Returns `undefined` if the text is not a number.
  */
 export function formatDecimal(text: string, scale?: number): string | undefined {
   const match = DECIMAL.exec(text)
@@ -25,7 +25,7 @@ export function formatDecimal(text: string, scale?: number): string | undefined 
   return `${sign === '-' && /[1-9]/.test(digits) ? '-' : ''}${before}${after && '.'}${after}`
 }
 
-/** The digits before the point of a formatted decimal; negative for the zeros that follow it. */
+/** The number of digits before the point: 2 for 12.5. Below 1, minus the zeros after the point: -2 for 0.005. */
 export function magnitude(decimal: string): number {
   const [whole, fraction = ''] = decimal.replace('-', '').split('.')
   if (whole !== '0') return whole.length

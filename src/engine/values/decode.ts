@@ -10,11 +10,11 @@ export type Decode = (stored: unknown) => unknown
 
 const WHOLE = /^-?\d+$/
 const BOOLEANS = new Map<unknown, boolean>([
-  ...[1, 1n, '1', 't', 'true'].map((spelling) => [spelling, true] as const),
-  ...[0, 0n, '0', 'f', 'false'].map((spelling) => [spelling, false] as const),
+  ...[1, 1n, '1', 't', 'true'].map((stored) => [stored, true] as const),
+  ...[0, 0n, '0', 'f', 'false'].map((stored) => [stored, false] as const),
 ])
 
-/** As seconds this is the year 5138, as milliseconds 1973: the border between the two in a mixed column. */
+/** In a mixed column, numbers from this one up are milliseconds. It is the year 5138 in seconds, and 1973 in ms. */
 const MILLISECONDS_FROM = 1e11
 
 function fromEpoch(column: Column, count: number): Date | undefined {
@@ -33,7 +33,7 @@ function toNumber(stored: unknown): number {
   return first > 32 && !(first === 48 && stored.charCodeAt(1) > 57) ? Number(stored) : NaN
 }
 
-/** SQLite returns numbers, text and bytes whatever the column; PostgreSQL returns text. These read both. */
+/** SQLite returns numbers, text and bytes whatever the column; PostgreSQL returns text. Each decoder accepts both. */
 export const decoders: Record<Kind, (column: Column) => Decode> = {
   integer: (column) => (stored) => {
     if (Number.isSafeInteger(stored)) return stored
@@ -74,8 +74,8 @@ export const decoders: Record<Kind, (column: Column) => Decode> = {
   timestamp: (column) => (stored) => {
     const date = typeof stored === 'string' ? parseTimestamp(stored) : undefined
     if (date) return date
-    const counted = typeof stored === 'string' ? /^-?\d+(\.\d+)?$/.test(stored) : typeof stored !== 'object'
-    return (counted ? fromEpoch(column, Number(stored)) : undefined) ?? unreadable(column)
+    const isEpoch = typeof stored === 'string' ? /^-?\d+(\.\d+)?$/.test(stored) : typeof stored !== 'object'
+    return (isEpoch ? fromEpoch(column, Number(stored)) : undefined) ?? unreadable(column)
   },
   date: (column) => (stored) => canonicalDate(stored) ?? unreadable(column),
   time: (column) => (stored) => canonicalTime(stored) ?? unreadable(column),

@@ -6,16 +6,16 @@ import { isRecord } from '../../util/options.js'
 import { comparisonEncoder } from './canonical.js'
 import { decoders } from './decode.js'
 
-/** As in jsonb, the order of an object's fields does not count. */
+/** A `JSON.stringify` replacer that sorts object keys, so that their order does not matter, as in jsonb. */
 export const sortKeys = (_: string, value: unknown): unknown =>
   isRecord(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value
 
-/** A constant in the generated file's one spelling. Nothing if it is no value of the column. */
+/** Converts a DDL constant to its form in the generated file. Returns `undefined` if it is not valid for the column. */
 export function toLiteral(column: Column, constant: Constant): Literal | undefined {
   const element = { ...column, array: false }
-  const spell = (item: Constant): Literal => {
+  const convert = (item: Constant): Literal => {
     if (item === null) return null
-    if (Array.isArray(item)) return item.map(spell)
+    if (Array.isArray(item)) return item.map(convert)
     const value = decoders[column.kind](element)(item)
     if (column.kind === 'json') return JSON.stringify(value, sortKeys)
     const checked = comparisonEncoder(element)(value)
@@ -23,7 +23,7 @@ export function toLiteral(column: Column, constant: Constant): Literal | undefin
     return typeof checked === 'boolean' || Number.isFinite(checked) ? (checked as Literal) : String(checked)
   }
   try {
-    return Array.isArray(constant) === Boolean(column.array) ? spell(constant) : undefined
+    return Array.isArray(constant) === Boolean(column.array) ? convert(constant) : undefined
   } catch (error) {
     if (error instanceof InvalidValueError) return undefined
     throw error

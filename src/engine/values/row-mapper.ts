@@ -23,7 +23,7 @@ let mayGenerateCode = true
 
 /**
  * An object literal is several times faster than a loop of assignments, so one is compiled per result shape.
- * Names enter it only as string literals. Where the process forbids compiling, the loop serves.
+ * Field names enter the code only as escaped string literals. If the process forbids code generation, it uses the loop.
  */
 export function rowMapper(fields: readonly string[], decoders: readonly Decode[]): RowMapper {
   if (mayGenerateCode) {

@@ -1,12 +1,15 @@
 /** Makes `new` return the object it is given, so that a subclass adds private fields to that object. */
-class Host {
+class ReturnsTarget {
   constructor(target: object) {
     return target
   }
 }
 
-/** Private fields are out of sight of every comparison, copy and print, and cheaper than a WeakMap. */
-class Microseconds extends Host {
+/**
+ * Attaches microseconds to a Date, which itself holds only milliseconds. Private fields do not show in comparisons,
+ * copies or logs, and are cheaper than a WeakMap. Changing the Date's time discards the microseconds.
+ */
+class Microseconds extends ReturnsTarget {
   readonly #time: number
   readonly #micros: number
 
@@ -35,13 +38,13 @@ const LAST = 253_402_300_799_999 // 9999-12-31
 const TWO_DIGITS = Array.from({ length: 100 }, (_, n) => String(n).padStart(2, '0'))
 const threeDigits = (n: number): string => `${(n / 100) | 0}${TWO_DIGITS[n % 100]}`
 
-/** `YYYY-MM-DD HH:MM:SS[.fff[fff]]` in UTC; nothing for an invalid date or a year that has not four digits. */
+/** `YYYY-MM-DD HH:MM:SS[.fff[fff]]` in UTC; `undefined` for an invalid date or a year outside 1 to 9999. */
 export function formatTimestamp(date: Date): string | undefined {
   const time = date.getTime()
   if (!(time >= FIRST && time <= LAST)) return undefined
   const days = Math.floor(time / DAY)
   const ms = time - days * DAY
-  // Counted from 1 March of year 0, a leap day is the last day of its year.
+  // Years are counted from 1 March of year 0, which makes the leap day the last day of a year. An era is 400 years.
   const shifted = days + 719_468
   const era = (shifted / 146_097) | 0
   const ofEra = shifted - era * 146_097
@@ -75,9 +78,9 @@ function twoDigitsAt(text: string, at: number): number {
   return tens >= 0 && tens <= 9 && ones >= 0 && ones <= 9 ? tens * 10 + ones : NaN
 }
 
-/** Reads what PostgreSQL prints and the spellings found in SQLite files. No zone means UTC. */
+/** Reads what PostgreSQL prints and the formats found in SQLite files. No zone means UTC. */
 export function parseTimestamp(text: string): Date | undefined {
-  // Nearly every value is `YYYY-MM-DD HH:MM:SS[.f][+00]`, which is worth reading without a pattern.
+  // Nearly every value is `YYYY-MM-DD HH:MM:SS[.f][+00]`, which is faster to parse without a regular expression.
   if (
     text.length < 19 ||
     text.charCodeAt(4) !== 45 ||
@@ -86,7 +89,7 @@ export function parseTimestamp(text: string): Date | undefined {
     text.charCodeAt(13) !== 58 ||
     text.charCodeAt(16) !== 58
   ) {
-    return parseAnySpelling(text)
+    return parseAnyFormat(text)
   }
   let at = 19
   let fraction = 0
@@ -98,17 +101,17 @@ export function parseTimestamp(text: string): Date | undefined {
       fraction += digit * weight
     }
   }
-  if (at !== text.length && !(at + 3 === text.length && text.endsWith('+00'))) return parseAnySpelling(text)
+  if (at !== text.length && !(at + 3 === text.length && text.endsWith('+00'))) return parseAnyFormat(text)
   const year = twoDigitsAt(text, 0) * 100 + twoDigitsAt(text, 2)
   const day = epochDay(year, twoDigitsAt(text, 5), twoDigitsAt(text, 8))
   return instant(day, twoDigitsAt(text, 11), twoDigitsAt(text, 14), twoDigitsAt(text, 17), fraction, 0)
 }
 
-const SPELLING =
+const TIMESTAMP =
   /^(\d{4,6})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d)(?:\.(\d+))?)? ?(?:Z|UTC|([+-])(\d\d)(?::?(\d\d)(?::(\d\d))?)?)?)?( BC)?$/i
 
-function parseAnySpelling(text: string): Date | undefined {
-  const match = SPELLING.exec(text)
+function parseAnyFormat(text: string): Date | undefined {
+  const match = TIMESTAMP.exec(text)
   if (!match) return undefined
   const part = (group: number): number => Number(match[group] ?? 0)
   const day = epochDay(match[12] ? 1 - part(1) : part(1), part(2), part(3))

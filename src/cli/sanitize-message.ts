@@ -1,5 +1,5 @@
-/** Our own messages hold no password, but one may echo a mistyped flag or url, or come from the user's code. */
-export function oneSafeLine(message: string): string {
+/** Masks passwords and joins lines. A message may contain one if it echoes a mistyped flag or comes from user code. */
+export function sanitizeMessage(message: string): string {
   return message
     .replace(/(:\/\/[^\s:/]*:).*@/g, '$1***@')
     .replace(/(\w:)[^\s/\\]+@/g, '$1***@')

@@ -1,7 +1,7 @@
 import { InvalidArgumentError } from '../errors.js'
 import type { Kind, Spelling } from '../schema/schema.js'
 import type { ColumnConfig, Config, Conventions, TableConfig } from './config.js'
-import { own, quote, suggest } from './names.js'
+import { displayName, getOwn, suggest } from './names.js'
 
 type Rule = (value: unknown, path: string) => void
 
@@ -9,23 +9,23 @@ const KINDS: readonly Kind[] = [
   ...(['integer', 'bigint', 'float', 'decimal', 'boolean', 'text', 'timestamp'] as const),
   ...(['date', 'time', 'uuid', 'json', 'bytes', 'unknown'] as const),
 ]
-const SPELLINGS: readonly Spelling[] = ['iso', 'seconds', 'milliseconds', 'mixed']
+const STORED_FORMATS: readonly Spelling[] = ['iso', 'seconds', 'milliseconds', 'mixed']
 
 const isText = (value: unknown): value is string => typeof value === 'string' && value.trim() !== ''
-const isTexts = (value: unknown): value is string[] => Array.isArray(value) && value.every(isText)
+const isTextList = (value: unknown): value is string[] => Array.isArray(value) && value.every(isText)
 const isObject = (value: unknown): value is object =>
   typeof value === 'object' && value !== null && !Array.isArray(value)
-const placeOf = (path: string): string => (path ? `The config's \`${path}\`` : 'The config')
+const describePath = (path: string): string => (path ? `The config's \`${path}\`` : 'The config')
 
 // The value stays out of the message: it may be a url with a password.
 const must =
   (expected: string, accepts: (value: unknown) => boolean): Rule =>
   (value, path) => {
-    if (!accepts(value)) throw new InvalidArgumentError(`${placeOf(path)} must be ${expected}.`)
+    if (!accepts(value)) throw new InvalidArgumentError(`${describePath(path)} must be ${expected}.`)
   }
 
 const oneOf = (choices: readonly string[]): Rule =>
-  must(`one of ${choices.map(quote).join(', ')}`, (value) => choices.some((choice) => choice === value))
+  must(`one of ${choices.map(displayName).join(', ')}`, (value) => choices.some((choice) => choice === value))
 
 const entries =
   (ruleFor: (key: string, path: string) => Rule): Rule =>
@@ -33,23 +33,23 @@ const entries =
     must('an object', isObject)(value, path)
     for (const [key, item] of Object.entries(value as object)) {
       const rule = ruleFor(key, path)
-      const step = /^\w+$/.test(key) ? key : quote(key)
+      const step = /^\w+$/.test(key) ? key : displayName(key)
       if (item !== undefined) rule(item, path ? `${path}.${step}` : step)
     }
   }
 
 const settings = <T>(rules: Record<keyof T & string, Rule>): Rule =>
   entries((key, path) => {
-    const rule = own<Rule>(rules, key)
+    const rule = getOwn<Rule>(rules, key)
     if (rule) return rule
     throw new InvalidArgumentError(
-      `${placeOf(path)} has no setting ${quote(key)}. ${suggest(key, Object.keys(rules))}`,
+      `${describePath(path)} has no setting ${displayName(key)}. ${suggest(key, Object.keys(rules))}`,
     )
   })
 
 const text = must('a string that is not empty', isText)
 const flag = must('true or false', (value) => typeof value === 'boolean')
-const names = must('a list of one or more names', (value) => isTexts(value) && value.length > 0)
+const names = must('a list of one or more names', (value) => isTextList(value) && value.length > 0)
 const convention = must("a column's name, or false", (value) => value === false || isText(value))
 const conventions = {
   version: convention,
@@ -58,13 +58,13 @@ const conventions = {
   deletedAt: convention,
 }
 
-const column = settings<ColumnConfig>({ kind: oneOf(KINDS), type: text, stored: oneOf(SPELLINGS) })
+const column = settings<ColumnConfig>({ kind: oneOf(KINDS), type: text, stored: oneOf(STORED_FORMATS) })
 
 const table = settings<TableConfig>({
   ...conventions,
   key: must(
     'a list of one or more different columns',
-    (value) => isTexts(value) && value.length > 0 && new Set(value).size === value.length,
+    (value) => isTextList(value) && value.length > 0 && new Set(value).size === value.length,
   ),
   appendOnly: flag,
   columns: entries(() => (value, path) => (isObject(value) ? column : oneOf(KINDS))(value, path)),
@@ -74,18 +74,18 @@ const table = settings<TableConfig>({
 const config = settings<Config>({
   url: text,
   migrations: text,
-  // Also keeps a slip from overwriting the database.
+  // Requiring .ts also prevents a mistyped path from overwriting the database file.
   out: must('the path of a .ts file', (value) => isText(value) && /(?<!\.d)\.[cm]?ts$/.test(value)),
   camelCase: flag,
   schemas: names,
   include: names,
-  exclude: must('a list of names', isTexts),
+  exclude: must('a list of names', isTextList),
   int8: oneOf(['number', 'bigint']),
   conventions: settings<Conventions>(conventions),
   tables: entries(() => table),
 })
 
-/** Checks the config's own shape. Whether it fits the database is seen later. */
-export function checkConfig(value: unknown): asserts value is Config {
+/** Validates the config's structure. Its table and column names are checked later, against the database. */
+export function validateConfig(value: unknown): asserts value is Config {
   config(value, '')
 }

@@ -34,13 +34,13 @@ export default defineConfig({
 })
 `
 
-/** Writes a config and a first migration into the working folder, where it has none. Returns what to tell the user. */
-export async function startProject(url: string | undefined): Promise<string[]> {
+/** Writes a config and a first migration into the working directory, unless they exist. Returns the lines to print. */
+export async function initProject(url: string | undefined): Promise<string[]> {
   const location = url === undefined ? undefined : parseUrl(url)
-  const told: string[] = []
+  const messages: string[] = []
   const config = CONFIG_FILES.find((name) => existsSync(name))
   if (config) {
-    told.push(`Kept ${config}${url === undefined ? '' : ', so --url was not used'}.`)
+    messages.push(`Kept ${config}${url === undefined ? '' : ', so --url was not used'}.`)
   } else {
     const fromEnvironment = location
       ? location.engine !== 'sqlite'
@@ -49,25 +49,25 @@ export async function startProject(url: string | undefined): Promise<string[]> {
     const line = fromEnvironment
       ? '// The url is DATABASE_URL, from the environment or .env.'
       : `url: ${path},`
-    told.push(await write(CONFIG_FILES[0], configText(line)))
+    messages.push(await write(CONFIG_FILES[0], configText(line)))
     // A server's url may hold a password, and the config is committed.
-    if (location && fromEnvironment) told.push(await keepInEnvironment(url!))
+    if (location && fromEnvironment) messages.push(await saveToDotEnv(url!))
   }
 
   const { migrations } = await loadConfig(undefined, {})
   if (migrations === undefined)
-    return [...told, `Wrote no migration, as ${config} names no \`migrations\` folder.`]
+    return [...messages, `Wrote no migration, as ${config} names no \`migrations\` folder.`]
   const folder = relative('', migrations)
   const inUse = (await readdir(migrations).catch(() => [])).some((name) => !name.startsWith('.'))
-  told.push(
+  messages.push(
     inUse
       ? `Kept the migrations in ${folder || '.'}.`
       : await write(join(folder, '001_person.ts'), MIGRATION),
   )
-  return [...told, 'Next: `kysely-store migrate`, then `kysely-store generate`.']
+  return [...messages, 'Next: `kysely-store migrate`, then `kysely-store generate`.']
 }
 
-async function keepInEnvironment(url: string): Promise<string> {
+async function saveToDotEnv(url: string): Promise<string> {
   if (existsSync('.env') || url.includes("'")) return 'Left .env as it is. Set DATABASE_URL there to the url.'
   return `${await write('.env', `DATABASE_URL='${url.trim()}'\n`, 0o600)} Keep it out of version control.`
 }
