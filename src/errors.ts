@@ -45,8 +45,8 @@ export abstract class StoreError extends Error {
    */
   declare readonly aboutStoredValue: boolean
 
-  constructor(message: string, details: ErrorDetails = {}) {
-    const { cause, table, columns, constraint, doomsTransaction = false, aboutStoredValue = false } = details
+  constructor(message: string, input: ErrorDetails = {}) {
+    const { cause, table, columns, constraint, doomsTransaction = false, aboutStoredValue = false } = input
     super(message, cause === undefined ? undefined : { cause })
     // Not enumerable, so that they stay out of logs and JSON.
     Object.defineProperties(this, {

@@ -10,8 +10,8 @@ export type Flagged<Options, T extends PropertyKey, Entity> = [keyof Options] ex
   ? Entity
   : Entity | WithFlag<Options, T, Entity>
 
-export type WithFlag<Options, T extends PropertyKey, Entity> = [keyof Extras<Options, T> & Flag] extends [
-  never,
-]
+type WithFlag<Options, T extends PropertyKey, Entity> = [keyof Extras<Options, T> & Flag] extends [never]
   ? never
   : Entity & { $transient?: boolean | undefined }
+
+export type { WithFlag }
