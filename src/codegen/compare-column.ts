@@ -119,13 +119,13 @@ export async function compareValues(
   table: Table,
   column: Column,
   actual: CatalogueColumn,
-  { typed, misfits }: Inspection,
+  { typed, countInvalidValues }: Inspection,
 ): Promise<Finding[]> {
   const needsScan = hasDeclaredKind(column, actual)
     ? column.kind === 'timestamp' && !typed
     : column.kind !== 'unknown'
   if (!needsScan) return []
-  const { unreadable, misspelled } = await misfits(table, column)
+  const { unreadable, inOtherFormat } = await countInvalidValues(table, column)
   const values = (count: number): string => `holds ${count === 1 ? 'a value' : `${count} values`}`
   const findings: Finding[] = []
   if (unreadable > 0) {
@@ -134,11 +134,11 @@ export async function compareValues(
       `${values(unreadable)} that cannot be read as ${column.kind}. Correct that in SQL, or give the column another kind in the config.`,
     ])
   }
-  if (misspelled > 0) {
+  if (inOtherFormat > 0) {
     const format = column.stored ? `\`stored: '${column.stored}'\`` : "the store's own"
     findings.push([
       'error',
-      `${values(misspelled)} in another spelling than ${format}, so conditions and order go wrong. ` +
+      `${values(inOtherFormat)} in another spelling than ${format}, so conditions and order go wrong. ` +
         "Rewrite such values, or run `kysely-store generate` to record `stored: 'mixed'`.",
     ])
   }

@@ -1,4 +1,4 @@
-import type { Lane } from './endpoint.js'
+import type { TransferColumn } from './endpoint.js'
 import { fieldHash, mix, PRIME, SEED, type FieldHash } from './field-hash.js'
 import { NEWLINE, TAB } from './lines.js'
 
@@ -6,12 +6,15 @@ const BUCKET_BITS = 12
 
 export const bucketOf = (hash: number): number => hash >>> (32 - BUCKET_BITS)
 
-/** Sees a row's hash and those of its fields, which last until the next row. Its line is `start` to `end`. */
+/**
+ * Called for each row with its hash, its fields' hashes and the byte range of its line. `fields` is reused for the
+ * next row.
+ */
 export type Visit = (hash: number, fields: Int32Array, start: number, end: number) => void
 
 /**
- * A table's rows as sums of their hashes, so their order does not count. There are many sums, which lets a search
- * for a changed row hold only a small share of the table.
+ * A checksum of a table's rows that does not depend on their order. Row hashes are summed in many buckets, so a
+ * search for a changed row needs to keep only the differing buckets in memory.
  */
 export class Checksum {
   rows = 0
@@ -19,27 +22,27 @@ export class Checksum {
   readonly #fields: Int32Array
   readonly #sums = new Int32Array(1 << BUCKET_BITS)
 
-  constructor(lanes: readonly Lane[]) {
-    this.#hashes = lanes.map(({ type }) => fieldHash(type))
-    this.#fields = new Int32Array(lanes.length)
+  constructor(transferColumns: readonly TransferColumn[]) {
+    this.#hashes = transferColumns.map(({ type }) => fieldHash(type))
+    this.#fields = new Int32Array(transferColumns.length)
   }
 
-  add(piece: Buffer, visit?: Visit): void {
+  add(batch: Buffer, visit?: Visit): void {
     const hashes = this.#hashes
     const fields = this.#fields
-    const { length } = piece
+    const { length } = batch
     for (let at = 0; at < length; this.rows++) {
       const line = at
       let hash = 1
-      for (let lane = 0; lane < hashes.length; lane++, at++) {
+      for (let position = 0; position < hashes.length; position++, at++) {
         const start = at
-        // Most fields have one spelling, so their bytes are hashed on the way to their end.
+        // Most types have a single text format, so hash the bytes while looking for the end of the field.
         let field = SEED
-        for (let byte; at < length && (byte = piece[at]) !== TAB && byte !== NEWLINE; at++) {
+        for (let byte; at < length && (byte = batch[at]) !== TAB && byte !== NEWLINE; at++) {
           field = Math.imul(field ^ byte, PRIME)
         }
-        const own = hashes[lane]
-        hash = mix(hash, (fields[lane] = own ? own(piece, start, at, field) : field))
+        const hashField = hashes[position]
+        hash = mix(hash, (fields[position] = hashField ? hashField(batch, start, at, field) : field))
       }
       this.#sums[bucketOf(hash)] += hash
       visit?.(hash, fields, line, at - 1)

@@ -27,7 +27,7 @@ export interface CopyOptions {
 export interface CopyProgress {
   /** Each table is copied, then verified. Indexes, foreign keys and sequences are finished last. */
   readonly phase: 'copying' | 'verifying' | 'finishing' | 'committing'
-  /** None in the last two phases, whose numbers are those of all tables. */
+  /** Not set in the last two phases, where `rows` and `total` count all tables. */
   readonly table?: string
   /** The table's rows so far in this phase. */
   readonly rows: number
@@ -71,5 +71,5 @@ export async function copy(options: CopyOptions): Promise<CopyResult> {
   if (typeof onProgress !== 'function') throw new InvalidArgumentError('`onProgress` takes a function.')
   // Loaded here, so that a migration that imports this entry point does not pay for it.
   const { runCopy } = await import('./run.js')
-  return runCopy({ from, to, create, tell: onProgress })
+  return runCopy({ from, to, create, onProgress })
 }

@@ -2,18 +2,24 @@ import type { StoreError } from '../errors.js'
 import { bucketOf, Checksum } from './checksum.js'
 import type { CopySource } from './endpoint.js'
 import { parseLine } from './lines.js'
-import type { End, Route } from './plan.js'
-import { knownOf, refusal } from './refusal.js'
+import type { TablePlan, TableSide } from './plan.js'
+import { rowError, rowValuesOf } from './row-error.js'
 import { keyOf } from './structure.js'
 
-/** A changed row shows in two buckets, of which only one has its original. With this many, one surely has. */
+/**
+ * A changed row makes two buckets differ, and only one of them holds the original row. Searching this many all but
+ * guarantees finding one.
+ */
 const BUCKETS_SEARCHED = 32
 
-/** Names a value that the target took and changed, as PostgreSQL does when it rounds or pads. */
+/**
+ * Finds a value that the target accepted but changed, as PostgreSQL does when it rounds or pads, and returns an
+ * error that names it.
+ */
 export async function findChange(
   source: CopySource,
   target: CopySource,
-  { from, to }: Route,
+  { from, to }: TablePlan,
   buckets: readonly number[],
 ): Promise<StoreError | undefined> {
   const searched = new Set(buckets.slice(0, BUCKETS_SEARCHED))
@@ -31,19 +37,24 @@ export async function findChange(
   })
   if (!lost) return undefined
 
-  // What it became is the row most like it, above all in its key.
+  // The changed row is taken to be the target's most similar one. Key columns weigh most.
   const original = lost.fields
   const key = keyOf(to.table)
-  const weights = to.lanes.map(({ column }) => (key.includes(column.name) ? to.lanes.length : 1))
-  let nearest = { likeness: -1, lane: 0 }
+  const weights = to.transferColumns.map(({ column }) =>
+    key.includes(column.name) ? to.transferColumns.length : 1,
+  )
+  let nearest = { similarity: -1, position: 0 }
   await eachRow(target, to, (_, fields) => {
-    const likeness = weights.reduce((sum, weight, at) => sum + (fields[at] === original[at] ? weight : 0), 0)
-    const lane = fields.findIndex((field, at) => field !== original[at])
-    if (lane >= 0 && likeness > nearest.likeness) nearest = { likeness, lane }
+    const similarity = weights.reduce(
+      (sum, weight, at) => sum + (fields[at] === original[at] ? weight : 0),
+      0,
+    )
+    const position = fields.findIndex((field, at) => field !== original[at])
+    if (position >= 0 && similarity > nearest.similarity) nearest = { similarity, position }
   })
-  const { name, declared } = to.lanes[nearest.lane].column
-  return refusal(to.table, knownOf(to.lanes, parseLine(lost.line)), {
-    problem: 'value',
+  const { name, declared } = to.transferColumns[nearest.position].column
+  return rowError(to.table, rowValuesOf(to.transferColumns, parseLine(lost.line)), {
+    kind: 'value',
     reason: `the target's type, ${declared}, would change its value`,
     columns: [name],
   })
@@ -51,13 +62,13 @@ export async function findChange(
 
 async function eachRow(
   endpoint: CopySource,
-  { table, lanes }: End,
+  { table, transferColumns }: TableSide,
   visit: (hash: number, fields: Int32Array, line: () => string) => void,
 ): Promise<void> {
-  const sum = new Checksum(lanes)
-  for await (const piece of endpoint.read(table, lanes)) {
-    sum.add(piece, (hash, fields, start, end) =>
-      visit(hash, fields, () => piece.toString('utf8', start, end)),
+  const sum = new Checksum(transferColumns)
+  for await (const batch of endpoint.read(table, transferColumns)) {
+    sum.add(batch, (hash, fields, start, end) =>
+      visit(hash, fields, () => batch.toString('utf8', start, end)),
     )
   }
 }

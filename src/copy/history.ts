@@ -13,13 +13,14 @@ import {
   type Period,
 } from '../schema/history-format.js'
 import { quote } from '../schema/model.js'
-import type { CopySource, CopyTarget, Note } from './endpoint.js'
+import type { AddNote, CopySource, CopyTarget } from './endpoint.js'
 import type { CopyColumn, CopyTable } from './structure.js'
 
-/** The tables that all histories share. Their rows say nothing once there are no entries. */
-export const isHistoryFrame = ({ name }: CopyTable): boolean => [PERIODS, REVISIONS, STATE].includes(name)
+/** The bookkeeping tables that all recorded tables share. Their rows do not matter if there are no entries. */
+export const isSharedHistoryTable = ({ name }: CopyTable): boolean =>
+  [PERIODS, REVISIONS, STATE].includes(name)
 
-const latest = (periods: readonly Period[]): Period[] => [
+const latestPeriods = (periods: readonly Period[]): Period[] => [
   ...new Map(periods.map((period) => [sqlOf(period), period])).values(),
 ]
 
@@ -32,47 +33,56 @@ function refuse(table: Period, problem: string): never {
   )
 }
 
-/** Gives the target the source's history in place of its own, which has no entries. The rows travel like any others. */
-export class HistoryCarrier {
+/**
+ * Replaces the target's history, which has no entries, with the source's. This class prepares the tables and
+ * triggers. The rows are copied like any others.
+ */
+export class HistoryCopier {
   readonly #target: CopyTarget
   /** The last period of each table, in the source and in the target as it was. */
-  readonly #carried: readonly Period[]
-  readonly #own: readonly Period[]
+  readonly #sourcePeriods: readonly Period[]
+  readonly #targetPeriods: readonly Period[]
 
-  private constructor(target: CopyTarget, carried: readonly Period[], own: readonly Period[]) {
+  private constructor(
+    target: CopyTarget,
+    sourcePeriods: readonly Period[],
+    targetPeriods: readonly Period[],
+  ) {
     this.#target = target
-    this.#carried = carried
-    this.#own = own
+    this.#sourcePeriods = sourcePeriods
+    this.#targetPeriods = targetPeriods
   }
 
-  static async open(source: CopySource, target: CopyTarget): Promise<HistoryCarrier> {
-    const stale = (await staleHistories(source.keeper)).find(({ schema }) => schema === undefined)
+  static async open(source: CopySource, target: CopyTarget): Promise<HistoryCopier> {
+    const stale = (await staleHistories(source.historySession)).find(({ schema }) => schema === undefined)
     if (stale) {
       refuse(
         stale,
         'its triggers in the source are out of date. Call enableHistory (or disableHistory) there first',
       )
     }
-    const carried = latest(await readPeriods(source.keeper)).filter(({ schema }) => schema === undefined)
-    return new HistoryCarrier(target, carried, latest(await readPeriods(target.keeper)))
+    const sourcePeriods = latestPeriods(await readPeriods(source.historySession)).filter(
+      ({ schema }) => schema === undefined,
+    )
+    return new HistoryCopier(target, sourcePeriods, latestPeriods(await readPeriods(target.historySession)))
   }
 
   #periodOf(entries: string): Period | undefined {
-    return this.#carried.find((period) => entriesOf(period).name === entries)
+    return this.#sourcePeriods.find((period) => entriesOf(period).name === entries)
   }
 
-  /** Whether a table of the source is history's to make, or to leave behind. */
-  owns(table: CopyTable): boolean {
-    return isHistoryFrame(table) || this.#periodOf(table.name) !== undefined
+  /** Whether a source table belongs to history, so that `prepare` decides whether it is copied. */
+  isHistoryTable(table: CopyTable): boolean {
+    return isSharedHistoryTable(table) || this.#periodOf(table.name) !== undefined
   }
 
-  /** Makes the target's tables of history ready for rows, and returns those of the source that go there. */
+  /** Prepares the target's history tables for rows, and returns the source's history tables that are to be copied. */
   async prepare(tables: readonly CopyTable[], create: boolean): Promise<CopyTable[]> {
-    if (this.#carried.length === 0) return []
-    const { keeper } = this.#target
-    const { runSql, recorder } = keeper
-    await createSharedTables(keeper)
-    for (const period of this.#own) {
+    if (this.#sourcePeriods.length === 0) return []
+    const { historySession } = this.#target
+    const { runSql, recorder } = historySession
+    await createSharedTables(historySession)
+    for (const period of this.#targetPeriods) {
       if (period.schema !== undefined)
         refuse(period, 'the target has one of its own there. Drop it, and enable it afterwards')
       await recorder.dropTriggers(runSql, period)
@@ -80,7 +90,7 @@ export class HistoryCarrier {
         await runSql(`drop table if exists ${sqlOf(entriesOf(period))}`)
     }
     for (const table of [PERIODS, REVISIONS]) await runSql(`delete from ${table}`)
-    for (const period of this.#carried) {
+    for (const period of this.#sourcePeriods) {
       const entries = tables.find(({ name }) => name === entriesOf(period).name)
       await this.#prepareEntries(
         period,
@@ -88,12 +98,12 @@ export class HistoryCarrier {
         create,
       )
     }
-    return tables.filter((table) => this.owns(table) && table.name !== STATE)
+    return tables.filter((table) => this.isHistoryTable(table) && table.name !== STATE)
   }
 
   async #prepareEntries(period: Period, entries: CopyTable, create: boolean): Promise<void> {
-    const { keeper, typed } = this.#target
-    const { runSql, recorder } = keeper
+    const { historySession, typed } = this.#target
+    const { runSql, recorder } = historySession
     const live = await recorder.describe(runSql, period)
     const sorted = (names: readonly string[]): string => names.toSorted().join('\0')
     const fits =
@@ -106,10 +116,10 @@ export class HistoryCarrier {
         'the table has another name, key or columns in the target. Run the same migrations on both',
       )
     }
-    const recorded = ({ name, word, type }: CopyColumn): RecordedColumn =>
+    const recorded = ({ name, typeName, type }: CopyColumn): RecordedColumn =>
       live?.columns.find((it) => it.name === name) ?? {
         name,
-        type: !type.array ? word.replace(/\(.*/, '') : typed ? `${word}[]` : 'jsonb',
+        type: !type.array ? typeName.replace(/\(.*/, '') : typed ? `${typeName}[]` : 'jsonb',
       }
     const columns = entries.columns
       .filter(({ name }) => name !== REVISION && name !== OPERATION)
@@ -118,9 +128,9 @@ export class HistoryCarrier {
     if (!existing) {
       if (!create)
         refuse(period, 'the target keeps none. Call enableHistory there first, or give `create` (--create)')
-      return createEntriesTable(keeper, { name: period.name, key: period.key, columns })
+      return createEntriesTable(historySession, { name: period.name, key: period.key, columns })
     }
-    // Columns that the table has lost.
+    // Adds the retired columns, which only the source's entries table has.
     for (const { name, type } of columns.filter(
       ({ name }) => !existing.columns.some((it) => it.name === name),
     )) {
@@ -129,10 +139,10 @@ export class HistoryCarrier {
   }
 
   /**
-   * Entries are spelled as their table's rows are, or history would take a row for changed. The table's present
-   * limits do not bind them.
+   * Gives each column of entries the storage format of the recorded table's column. Otherwise history would see an
+   * unchanged row as changed. Size limits are dropped, since old values may exceed today's.
    */
-  respelled(tables: readonly CopyTable[], typed: boolean): CopyTable[] {
+  withEntryFormats(tables: readonly CopyTable[], typed: boolean): CopyTable[] {
     return tables.map((table) => {
       const period = this.#periodOf(table.name)
       if (!period) return table
@@ -147,18 +157,18 @@ export class HistoryCarrier {
   }
 
   /** Turns recording on, once the rows are there and the sequences have moved. */
-  async finish(note: Note): Promise<void> {
-    const { keeper } = this.#target
-    const { runSql, recorder } = keeper
-    if (this.#carried.length > 0) await runSql(`delete from ${PERIODS} where table_schema <> ''`)
-    for (const period of this.#carried) {
+  async finish(note: AddNote): Promise<void> {
+    const { historySession } = this.#target
+    const { runSql, recorder } = historySession
+    if (this.#sourcePeriods.length > 0) await runSql(`delete from ${PERIODS} where table_schema <> ''`)
+    for (const period of this.#sourcePeriods) {
       if (period.until === null)
         await recorder.createTriggers(runSql, (await recorder.describe(runSql, period))!)
     }
-    for (const period of this.#own) {
+    for (const period of this.#targetPeriods) {
       if (period.until !== null || period.schema !== undefined || this.#periodOf(entriesOf(period).name))
         continue
-      await enable(keeper, period)
+      await enable(historySession, period)
       note(`Only the target keeps history for ${sqlOf(period)}, so it begins with the copied rows.`)
     }
   }

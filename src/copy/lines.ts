@@ -1,6 +1,6 @@
 /**
- * Rows travel in the text format of PostgreSQL's COPY: a line each, with tabs between the fields. PostgreSQL reads
- * and writes that itself, so on its side no row is ever taken apart.
+ * Rows are transferred in the text format of PostgreSQL's COPY: one line each, with tabs between the fields.
+ * PostgreSQL reads and writes that format itself, so its rows need no parsing here.
  */
 export type Fields = readonly (string | null)[]
 
@@ -21,11 +21,11 @@ export function parseField(field: string): string | null {
 
 export const parseLine = (line: string): Fields => line.split('\t').map(parseField)
 
-export function linesOf(piece: Buffer): string[] {
-  return piece.toString('utf8', 0, piece.length - 1).split('\n')
+export function linesOf(batch: Buffer): string[] {
+  return batch.toString('utf8', 0, batch.length - 1).split('\n')
 }
 
-/** Cuts a stream of bytes at the ends of lines. */
+/** Regroups a stream of bytes into batches of whole lines. */
 export async function* wholeLines(chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
   let held: Buffer[] = []
   for await (const chunk of chunks) {
@@ -39,9 +39,9 @@ export async function* wholeLines(chunks: AsyncIterable<Buffer>): AsyncIterable<
 }
 
 /** The fields of a line, counted from 1. */
-export async function lineAt(pieces: AsyncIterable<Buffer>, number: number): Promise<Fields | undefined> {
-  for await (const piece of pieces) {
-    const lines = linesOf(piece)
+export async function lineAt(batches: AsyncIterable<Buffer>, number: number): Promise<Fields | undefined> {
+  for await (const batch of batches) {
+    const lines = linesOf(batch)
     if (number <= lines.length) return parseLine(lines[number - 1])
     number -= lines.length
   }

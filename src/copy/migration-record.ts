@@ -1,5 +1,5 @@
 import { SchemaMismatchError } from '../errors.js'
-import type { CopySource, Note } from './endpoint.js'
+import type { AddNote, CopySource } from './endpoint.js'
 import { linesOf } from './lines.js'
 import type { CopyTable } from './structure.js'
 
@@ -13,21 +13,21 @@ interface Side {
 }
 
 /**
- * Which of Kysely's migration tables to copy. A target that ran migrations keeps its own record, and any other gets
- * the source's, so that `migrate` goes on from there.
+ * Which of Kysely's migration tables to copy. A target that has run migrations keeps its own record of them. Any
+ * other gets the source's, so that `migrate` continues from there.
  */
 export async function migrationTablesToCopy(
   from: Side,
   to: Side,
   create: boolean,
-  note: Note,
+  note: AddNote,
 ): Promise<CopyTable[]> {
-  const [ran, ranThere] = [await namesIn(from), await namesIn(to)]
-  if (ran.length === 0) return []
-  if (ranThere.length > 0) {
+  const [ranOnSource, ranOnTarget] = [await namesIn(from), await namesIn(to)]
+  if (ranOnSource.length === 0) return []
+  if (ranOnTarget.length > 0) {
     const only = (names: string[], others: string[]): string | undefined =>
       names.find((it) => !others.includes(it))
-    const [behind, ahead] = [only(ran, ranThere), only(ranThere, ran)]
+    const [behind, ahead] = [only(ranOnSource, ranOnTarget), only(ranOnTarget, ranOnSource)]
     if (behind === undefined && ahead === undefined) return []
     // Even with the same columns, a migration that changes rows would miss the copied ones, or run on them twice.
     throw new SchemaMismatchError(
@@ -35,10 +35,10 @@ export async function migrationTablesToCopy(
         'Run `kysely-store migrate` on the other database first. Nothing was copied.',
     )
   }
-  const isThere = ({ name }: CopyTable): boolean => to.tables.some((table) => table.name === name)
+  const isInTarget = ({ name }: CopyTable): boolean => to.tables.some((table) => table.name === name)
   const tables = from.tables
     .filter(isMigrationTable)
-    .filter((table) => (isThere(table) ? table.name === RECORD : create))
+    .filter((table) => (isInTarget(table) ? table.name === RECORD : create))
   if (!tables.some(({ name }) => name === RECORD)) {
     note(`The target has no table ${RECORD}, so it does not know which migrations have run.`)
   }
@@ -50,7 +50,7 @@ async function namesIn({ endpoint, tables }: Side): Promise<string[]> {
   const column = table?.columns.find(({ name }) => name === 'name')
   const names: string[] = []
   if (!table || !column) return names
-  for await (const piece of endpoint.read(table, [{ column, type: column.type }]))
-    names.push(...linesOf(piece))
+  for await (const batch of endpoint.read(table, [{ column, type: column.type }]))
+    names.push(...linesOf(batch))
   return names
 }

@@ -1,21 +1,24 @@
 import { SchemaMismatchError } from '../errors.js'
 import { isBookkeeping } from '../introspect/description.js'
 import { quote } from '../schema/model.js'
-import type { CopySource, Lane, Note } from './endpoint.js'
+import type { AddNote, CopySource, TransferColumn } from './endpoint.js'
 import type { CopyColumn, CopyTable } from './structure.js'
 
-/** One end of a table's way. The lanes of both ends pair up by position. */
-export interface End {
+/** A table in the source or the target. The `transferColumns` of the two sides correspond by position. */
+export interface TableSide {
   readonly table: CopyTable
-  readonly lanes: readonly Lane[]
+  readonly transferColumns: readonly TransferColumn[]
 }
 
-export interface Route {
-  readonly from: End
-  readonly to: End
+export interface TablePlan {
+  readonly from: TableSide
+  readonly to: TableSide
 }
 
-/** SQLite ignores the case of names, and PostgreSQL lowers those that were not quoted. */
+/**
+ * Finds `name` among `others`: exactly, or else ignoring case if that is unambiguous. SQLite ignores the case of
+ * names, and PostgreSQL lowercases unquoted ones.
+ */
 export function counterpart<T extends { readonly name: string }>(
   name: string,
   own: readonly { readonly name: string }[],
@@ -26,14 +29,17 @@ export function counterpart<T extends { readonly name: string }>(
   return others.find((it) => it.name === name) ?? (loose.length === 1 ? loose[0] : undefined)
 }
 
-/** Pairs the columns of two tables. Fails unless the target has a place for every value. */
-export function planRoute(
+/**
+ * Pairs the columns of two tables. Throws if a source column is missing in the target, or a required target column
+ * in the source.
+ */
+export function planTable(
   from: CopyTable,
   to: CopyTable,
   source: CopySource,
   target: CopySource,
-  note: Note,
-): Route {
+  note: AddNote,
+): TablePlan {
   const mismatch = (column: CopyColumn, wrong: string): never => {
     throw new SchemaMismatchError(
       `Cannot copy ${quote(from.name)}: its column ${quote(column.name)} ${wrong}. ` +
@@ -54,9 +60,9 @@ export function planRoute(
     if (!isBookkeeping(to.name))
       note(`${quote(to.name)}.${quote(column.name)} is only in the target, and got its default.`)
   }
-  // PostgreSQL decides how its values are spelled. SQLite can read or store a value as any type.
-  const typeOf = (own: CopyColumn, other: CopyColumn): Lane['type'] => {
-    // History keeps a column that its table has lost as text on PostgreSQL, and as it was on SQLite.
+  // PostgreSQL's column type decides the text format, since SQLite can read or store a value as any type.
+  const typeOf = (own: CopyColumn, other: CopyColumn): TransferColumn['type'] => {
+    // A retired column of history is text on PostgreSQL, but keeps its original values on SQLite.
     const retired = own.name.startsWith('kysely_store_retired_')
     const bytes = retired ? [own, other].find(({ type }) => type.kind === 'bytes') : undefined
     return (bytes ?? (source.typed && !target.typed ? own : other)).type
@@ -66,25 +72,31 @@ export function planRoute(
     note(`The array ${quote(from.name)}.${quote(column.name)} is stored as JSON.`)
   }
   return {
-    from: { table: from, lanes: pairs.map(({ column, other }) => ({ column, type: typeOf(column, other) })) },
+    from: {
+      table: from,
+      transferColumns: pairs.map(({ column, other }) => ({ column, type: typeOf(column, other) })),
+    },
     to: {
       table: to,
-      lanes: pairs.map(({ column, other }) => ({ column: other, type: typeOf(column, other) })),
+      transferColumns: pairs.map(({ column, other }) => ({ column: other, type: typeOf(column, other) })),
     },
   }
 }
 
-/** Parents before their children, as far as there are no cycles, for a target whose foreign keys stay on. */
-export function parentsFirst(routes: readonly Route[]): Route[] {
-  const byName = new Map(routes.map((route) => [route.to.table.name, route]))
-  const seen = new Set<Route>()
-  const ordered: Route[] = []
-  const visit = (route: Route | undefined): void => {
-    if (!route || seen.has(route)) return
-    seen.add(route)
-    for (const { table } of route.to.table.foreignKeys) visit(byName.get(table))
-    ordered.push(route)
+/**
+ * Orders parents before their children, as far as cycles allow, for a target whose foreign keys cannot be
+ * suspended.
+ */
+export function parentsFirst(plans: readonly TablePlan[]): TablePlan[] {
+  const byName = new Map(plans.map((plan) => [plan.to.table.name, plan]))
+  const seen = new Set<TablePlan>()
+  const ordered: TablePlan[] = []
+  const visit = (plan: TablePlan | undefined): void => {
+    if (!plan || seen.has(plan)) return
+    seen.add(plan)
+    for (const { table } of plan.to.table.foreignKeys) visit(byName.get(table))
+    ordered.push(plan)
   }
-  routes.forEach(visit)
+  plans.forEach(visit)
   return ordered
 }

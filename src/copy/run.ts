@@ -1,8 +1,8 @@
 import { parseUrl } from '../engine/url.js'
 import { entriesOf } from '../schema/history-format.js'
-import type { CopySource, CopyTarget, Note } from './endpoint.js'
-import { HistoryCarrier } from './history.js'
-import type { Route } from './plan.js'
+import type { AddNote, CopySource, CopyTarget } from './endpoint.js'
+import { HistoryCopier } from './history.js'
+import type { TablePlan } from './plan.js'
 import { PostgresSource } from './postgres/source.js'
 import { PostgresTarget } from './postgres/target.js'
 import { prepareCopy } from './prepare.js'
@@ -17,28 +17,31 @@ export interface Progress {
   readonly total: number
 }
 
-export interface Job {
+export interface CopyRequest {
   readonly from: string
   readonly to: string
   readonly create: boolean
-  readonly tell: (progress: Progress) => unknown
+  readonly onProgress: (progress: Progress) => unknown
 }
 
-export interface Copied {
+export interface CopyOutcome {
   readonly tables: { readonly name: string; readonly rows: number }[]
   readonly notes: string[]
 }
 
-/** Reads one snapshot and writes one transaction. */
-export async function runCopy(job: Job): Promise<Copied> {
-  const [from, to] = [parseUrl(job.from), parseUrl(job.to)]
+/**
+ * Reads one snapshot of the source and writes the target in one transaction. The one place in `copy` that picks the
+ * engines.
+ */
+export async function runCopy(request: CopyRequest): Promise<CopyOutcome> {
+  const [from, to] = [parseUrl(request.from), parseUrl(request.to)]
   const source = await (from.engine === 'sqlite' ? SqliteSource.open(from.path) : PostgresSource.open(from))
   try {
     const target = await (to.engine === 'sqlite'
-      ? SqliteTarget.open(to.path, job.create)
+      ? SqliteTarget.open(to.path, request.create)
       : PostgresTarget.open(to))
     try {
-      return await copyAll(source, target, job)
+      return await copyAll(source, target, request)
     } finally {
       await target.close()
     }
@@ -47,41 +50,48 @@ export async function runCopy(job: Job): Promise<Copied> {
   }
 }
 
-async function copyAll(source: CopySource, target: CopyTarget, { create, tell }: Job): Promise<Copied> {
+async function copyAll(
+  source: CopySource,
+  target: CopyTarget,
+  { create, onProgress }: CopyRequest,
+): Promise<CopyOutcome> {
   const notes: string[] = []
-  const note: Note = (text) => void notes.push(text)
-  const history = await HistoryCarrier.open(source, target)
-  const routes = await prepareCopy(source, target, history, create, note)
+  const note: AddNote = (text) => void notes.push(text)
+  const history = await HistoryCopier.open(source, target)
+  const plans = await prepareCopy(source, target, history, create, note)
 
-  const tables: Copied['tables'] = []
-  for (const { from } of routes) tables.push({ name: from.table.name, rows: await source.count(from.table) })
-  await target.suspend(routes.map(({ to }) => to.table))
-  for (const [at, route] of routes.entries()) {
+  const tables: CopyOutcome['tables'] = []
+  for (const { from } of plans) tables.push({ name: from.table.name, rows: await source.count(from.table) })
+  await target.suspend(plans.map(({ to }) => to.table))
+  for (const [at, plan] of plans.entries()) {
     const { name: table, rows: total } = tables[at]
-    await transfer(source, target, route, total, (phase, rows) => tell({ phase, table, rows, total }))
+    await transfer(source, target, plan, total, (phase, rows) => onProgress({ phase, table, rows, total }))
   }
 
   const total = tables.reduce((sum, { rows }) => sum + rows, 0)
-  await tell({ phase: 'finishing', rows: total, total })
+  await onProgress({ phase: 'finishing', rows: total, total })
   await target.resume(note)
-  for (const route of routes) await advance(source, target, route, routes)
+  for (const plan of plans) await advanceSequences(source, target, plan, plans)
   await history.finish(note)
-  await tell({ phase: 'committing', rows: total, total })
+  await onProgress({ phase: 'committing', rows: total, total })
   await target.commit()
   return { tables, notes }
 }
 
-/** Past the keys of deleted rows too: those that the source has given out, and those that only history holds. */
-async function advance(
+/**
+ * Moves the target's sequences past every key that was ever used, including deleted keys known only to the source's
+ * sequence or to history.
+ */
+async function advanceSequences(
   source: CopySource,
   target: CopyTarget,
-  { from, to }: Route,
-  routes: readonly Route[],
+  { from, to }: TablePlan,
+  plans: readonly TablePlan[],
 ): Promise<void> {
-  const entries = routes.find((route) => route.to.table.name === entriesOf(to.table).name)?.to.table
-  for (const [at, { column }] of to.lanes.entries()) {
+  const entries = plans.find((plan) => plan.to.table.name === entriesOf(to.table).name)?.to.table
+  for (const [at, { column }] of to.transferColumns.entries()) {
     if (!column.auto) continue
-    const given = from.lanes[at].column
+    const given = from.transferColumns[at].column
     const numbers = [await target.lastNumber(to.table, column)]
     if (given.auto) numbers.push(await source.lastNumber(from.table, given))
     const recorded = entries?.columns.find(

@@ -1,12 +1,12 @@
 import type { CatalogueColumn } from '../introspect/description.js'
 
-/** A database as a copy sees it: the catalogue, and what `create` needs beyond that, in no engine's own words. */
+/** The catalogue, plus what `create` needs, in the same form for both engines. */
 export interface Structure {
   /** The tables that hold rows, with the bookkeeping ones. */
   readonly tables: readonly CopyTable[]
   /** Things that hold rows and are not copied, such as `The virtual table "search"`. */
   readonly skipped: readonly string[]
-  /** Things that are filled from the tables, and that a copy leaves behind them, such as a materialized view. */
+  /** Things that are derived from the tables and that a copy does not refresh, such as a materialized view. */
   readonly derived: readonly string[]
   /** Things outside tables that `create` does not make, such as `the view "adult"`. */
   readonly leftOut: readonly string[]
@@ -26,9 +26,9 @@ export interface CopyTable {
 
 export interface CopyColumn extends CatalogueColumn {
   /** Its type, or that of its elements, as a migration would write it. */
-  readonly word: string
+  readonly typeName: string
   readonly computed: boolean
-  /** Set only for a default that both engines have. A constant is in PostgreSQL's text. */
+  /** Set only for a default that both engines have. A constant is in PostgreSQL's text format. */
   readonly portableDefault?: 'now' | 'today' | 'uuid' | { readonly constant: string }
 }
 
@@ -48,5 +48,5 @@ export interface Reference {
   readonly actions: string
 }
 
-/** The columns by which a message names a row. */
+/** The columns that identify a row in an error message. */
 export const keyOf = (table: CopyTable): readonly string[] => table.primaryKey ?? table.uniqueKeys[0] ?? []

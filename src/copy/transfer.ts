@@ -5,52 +5,52 @@ import { Checksum } from './checksum.js'
 import type { CopySource, CopyTarget } from './endpoint.js'
 import { findChange } from './find-change.js'
 import { lineAt } from './lines.js'
-import type { Route } from './plan.js'
-import { knownOf, refusal, RefusedLine } from './refusal.js'
+import type { TablePlan } from './plan.js'
+import { RejectedLine, rowError, rowValuesOf } from './row-error.js'
 
-export type Tell = (phase: 'copying' | 'verifying', rows: number) => unknown
+export type OnTableProgress = (phase: 'copying' | 'verifying', rows: number) => unknown
 
 /** Copies one table, then reads it back from the target to see that it holds the same rows. */
 export async function transfer(
   source: CopySource,
   target: CopyTarget,
-  route: Route,
+  plan: TablePlan,
   total: number,
-  tell: Tell,
+  onProgress: OnTableProgress,
 ): Promise<void> {
-  const { from, to } = route
-  const [sent, kept] = [new Checksum(from.lanes), new Checksum(to.lanes)]
-  const add = async (sum: Checksum, piece: Buffer): Promise<void> => {
-    sum.add(piece)
-    await tell(sum === sent ? 'copying' : 'verifying', sum.rows)
-    // SQLite never waits, so without this no signal, timer or answer of a server would be seen.
+  const { from, to } = plan
+  const [sent, stored] = [new Checksum(from.transferColumns), new Checksum(to.transferColumns)]
+  const add = async (sum: Checksum, batch: Buffer): Promise<void> => {
+    sum.add(batch)
+    await onProgress(sum === sent ? 'copying' : 'verifying', sum.rows)
+    // SQLite is synchronous. Yield to the event loop, so that signals, timers and sockets are served.
     await setImmediate()
   }
-  async function* pieces(): AsyncIterable<Buffer> {
-    for await (const piece of source.read(from.table, from.lanes)) {
-      yield piece
-      await add(sent, piece)
+  async function* batches(): AsyncIterable<Buffer> {
+    for await (const batch of source.read(from.table, from.transferColumns)) {
+      yield batch
+      await add(sent, batch)
     }
   }
 
-  await tell('copying', 0)
+  await onProgress('copying', 0)
   try {
-    await target.write(to.table, to.lanes, pieces())
+    await target.write(to.table, to.transferColumns, batches())
   } catch (error) {
-    if (!(error instanceof RefusedLine)) throw error
-    const row = await lineAt(source.read(from.table, from.lanes), error.line)
-    throw refusal(to.table, knownOf(to.lanes, row), error.grounds)
+    if (!(error instanceof RejectedLine)) throw error
+    const row = await lineAt(source.read(from.table, from.transferColumns), error.line)
+    throw rowError(to.table, rowValuesOf(to.transferColumns, row), error.problem)
   }
-  for await (const piece of target.read(to.table, to.lanes)) await add(kept, piece)
+  for await (const batch of target.read(to.table, to.transferColumns)) await add(stored, batch)
 
-  const buckets = sent.differences(kept)
-  if (sent.rows === total && kept.rows === total && buckets.length === 0) return
-  const change = kept.rows === total ? await findChange(source, target, route, buckets) : undefined
+  const buckets = sent.differences(stored)
+  if (sent.rows === total && stored.rows === total && buckets.length === 0) return
+  const change = stored.rows === total ? await findChange(source, target, plan, buckets) : undefined
   throw (
     change ??
     new DatabaseError(
       `Cannot copy ${quote(from.table.name)}: the source has ${total} rows, and the target would hold ` +
-        `${kept.rows === total ? 'other ones' : kept.rows}. Look for a rule or policy on the table. Nothing was copied.`,
+        `${stored.rows === total ? 'other ones' : stored.rows}. Look for a rule or policy on the table. Nothing was copied.`,
       { table: from.table.name },
     )
   )

@@ -1,9 +1,9 @@
 import type { Constant } from '../schema/values.js'
 
-/** A column's default, where it is one that the store can work out by itself. */
+/** A column's default, if it is one that the store can compute itself. */
 export type Default =
   | { readonly constant: Constant }
-  /** `instant` is the present in a spelling of the user's, such as epoch seconds. */
+  /** `instant` is the current time in a format that the user chose, such as epoch seconds. */
   | { readonly call: 'now' | 'instant' | 'today' | 'uuid' }
 
 const STRING = /'((?:[^']|'')*)'/g
@@ -11,10 +11,10 @@ const CAST =
   /::\s*(?:"(?:[^"]|"")*"|[\w.]|\(\d+(?:,\s*-?\d+)?\)|\[\]| (?:varying|precision|with(?:out)? time zone))+/g
 const STANDARD_CAST = /\bcast\s*\((.*)\sas\s[\w ]+(?:\([\d, ]+\))?\)/
 
-const PRESENT = String.raw`(?:now|(?:transaction|statement|clock)_timestamp|(?:current_|local)time(?:stamp)?\d?)`
-const NOW = new RegExp(String.raw`^(?:${PRESENT}(?:attimezone\?)?|timezone\?,${PRESENT})$`)
+const CURRENT_TIME = String.raw`(?:now|(?:transaction|statement|clock)_timestamp|(?:current_|local)time(?:stamp)?\d?)`
+const NOW = new RegExp(String.raw`^(?:${CURRENT_TIME}(?:attimezone\?)?|timezone\?,${CURRENT_TIME})$`)
 
-/** Reads the SQL that both engines share. PostgreSQL adds casts and parentheses to what was written. */
+/** Parses the defaults that both engines have. It ignores the casts and parentheses that PostgreSQL adds. */
 export function parseDefault(sql: string): Default | undefined {
   const strings = Array.from(sql.matchAll(STRING), ([, text]) => text.replaceAll("''", "'"))
   const masked = sql.replace(STRING, '?').toLowerCase()

@@ -1,7 +1,7 @@
 import type { Kind, ValueType } from '../schema/schema.js'
 import type { Default } from './default.js'
 
-/** What a database says about itself, the same way for every engine, in the database's own names. */
+/** A database's tables, described in the same form for both engines. Names are the database's own. */
 export interface Catalogue {
   readonly tables: readonly CatalogueTable[]
   /** Tables that exist and are not described: bookkeeping, partitions, views that fail. */
@@ -15,7 +15,7 @@ export interface TableName {
 }
 
 export interface OmittedTable extends TableName {
-  /** Why, where a user would miss it. */
+  /** Why it was omitted. Set only if a user would expect to see the table. */
   readonly problem?: string
 }
 
@@ -35,10 +35,10 @@ export interface CatalogueTable extends TableName {
 export interface CatalogueColumn {
   readonly name: string
   readonly comment?: string
-  /** The type in the engine's words. Empty where there is none. */
+  /** The type as the database names it. Empty if the column has none. */
   readonly declared: string
   readonly type: ValueType
-  /** No kind stands for the declared type, so `type` is a fallback. */
+  /** The declared type maps to no kind, so `type` is a fallback. */
   readonly unrecognized: boolean
   /** Declared as a 64-bit integer. */
   readonly int8: boolean
@@ -58,7 +58,7 @@ export interface ForeignKey {
 export interface CatalogueOptions {
   /** PostgreSQL's schemas to describe. By default, the default one. */
   readonly schemas?: readonly string[]
-  /** Picks the columns whose rows are read to find `stored`, on an engine where timestamps have a spelling. */
+  /** On SQLite, picks the columns whose values are read to detect the format they are stored in (`stored`). */
   readonly findSpelling?: (table: TableName, column: string, kind: Kind) => boolean
 }
 

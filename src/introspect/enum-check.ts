@@ -37,7 +37,10 @@ export function parseEnumCheck(expression: readonly Token[]): EnumCheck | undefi
   return { column: [...columns][0], values: [...values] }
 }
 
-/** The values that every check of a column allows. Several are sorted, as engines list checks in different orders. */
+/**
+ * The values that all of a column's checks allow. With several checks the result is sorted, since the engines list
+ * checks in different orders.
+ */
 export function allowedValues(checks: readonly EnumCheck[]): readonly string[] | undefined {
   if (checks.length <= 1) return checks[0]?.values
   return checks[0].values.filter((value) => checks.every(({ values }) => values.includes(value))).sort()

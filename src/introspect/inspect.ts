@@ -1,58 +1,56 @@
 import type { Connection } from '../engine/driver.js'
 import { openEngine } from '../engine/open.js'
-import { comparisonEncoder } from '../engine/values/canonical.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, type Column, type Table } from '../schema/model.js'
-import { readCatalogue } from './catalogue.js'
+import { introspectorFor } from './catalogue.js'
 import type { Catalogue } from './description.js'
-import { foldName } from './sqlite/text.js'
+import type { Introspector } from './introspector.js'
 
-/** How many of a column's values the store cannot read, and how many it would spell another way. */
-export interface Misfits {
+/** How many of a column's values the store cannot decode, and how many are not in the format that it would write. */
+export interface InvalidValueCounts {
   readonly unreadable: number
-  readonly misspelled: number
+  readonly inOtherFormat: number
 }
 
-/** What `check` may ask of a database. Nothing in it writes. */
-export interface Inspection {
+/** What `check` reads from a database. Nothing here writes. */
+export interface Inspection extends Pick<Introspector, 'typed' | 'fold'> {
   readonly catalogue: Catalogue
-  /** A column holds only values of its declared type, in one spelling. */
-  readonly typed: boolean
-  /** Names that the database takes for the same have the same form. */
-  fold(name: string): string
-  misfits(table: Table, column: Column): Promise<Misfits>
+  countInvalidValues(table: Table, column: Column): Promise<InvalidValueCounts>
   /** Runs statements in one read-only transaction. `adapter` is Kysely's for this engine. */
-  read<T>(work: (ask: (sql: string) => Promise<unknown[][]>, adapter: object) => Promise<T>): Promise<T>
+  read<T>(work: (runSql: (sql: string) => Promise<unknown[][]>, adapter: object) => Promise<T>): Promise<T>
 }
 
-/** `schemas` are those to describe beside the default one. */
+/** Opens the database for the duration of `work`. `schemas` are described in addition to the default one. */
 export async function inspect<T>(
   url: string,
   schemas: readonly string[],
   work: (inspection: Inspection) => Promise<T>,
 ): Promise<T> {
   const engine = openEngine({ url, prepare: false, mustExist: true })
-  const { syntax, name } = engine.platform
-  const typed = name === 'postgres'
-  const catalogue = await readAll(url, typed ? schemas : [])
+  const introspector = introspectorFor(url)
+  const catalogue = await readAll(introspector, introspector.hasSchemas ? schemas : [])
 
-  const misfits = async (connection: Connection, table: Table, column: Column): Promise<Misfits> => {
-    const [decode, canonical] = [syntax.decoder(column), comparisonEncoder(column)]
-    const spelled = !typed && column.kind === 'timestamp' && column.stored !== 'mixed'
+  const countInvalidValues = async (
+    connection: Connection,
+    table: Table,
+    column: Column,
+  ): Promise<InvalidValueCounts> => {
+    const decode = engine.platform.syntax.decoder(column)
+    const isInOtherFormat = introspector.otherFormatTest(column)
     const sql = `select ${quote(column.name)} from ${table.sql} where ${quote(column.name)} is not null`
-    let [unreadable, misspelled] = [0, 0]
+    let [unreadable, inOtherFormat] = [0, 0]
     await connection.scan({ sql, table, needsBigInt: true }, [], ([stored]) => {
-      if (spelled && isInOtherUnit(column, stored)) return void misspelled++
       try {
-        const value = decode(stored)
-        if (spelled && String(syntax.stored(column, canonical(value))) !== String(stored)) misspelled++
+        // Both throw on a value that cannot be decoded.
+        if (!isInOtherFormat) decode(stored)
+        else if (isInOtherFormat(stored)) inOtherFormat++
       } catch {
         unreadable++
       }
     })
-    return { unreadable, misspelled }
+    return { unreadable, inOtherFormat }
   }
-  const reading = <R>(read: (connection: Connection) => Promise<R>): Promise<R> =>
+  const inReadOnlyTransaction = <R>(read: (connection: Connection) => Promise<R>): Promise<R> =>
     engine.transact(undefined, { readOnly: true }, async (transaction) => {
       await transaction.begin()
       return transaction.use(read)
@@ -61,11 +59,12 @@ export async function inspect<T>(
   try {
     return await work({
       catalogue,
-      typed,
-      fold: typed ? (it) => it : foldName,
-      misfits: (table, column) => reading((connection) => misfits(connection, table, column)),
+      typed: introspector.typed,
+      fold: introspector.fold,
+      countInvalidValues: (table, column) =>
+        inReadOnlyTransaction((connection) => countInvalidValues(connection, table, column)),
       read: (work) =>
-        reading((connection) =>
+        inReadOnlyTransaction((connection) =>
           work(
             async (sql) => (await connection.rows({ sql }, [])) as unknown[][],
             engine.platform.createAdapter(),
@@ -77,20 +76,13 @@ export async function inspect<T>(
   }
 }
 
-/** By the generator's rule: seconds end before the year 5138, and milliseconds do not fall into early 1970. */
-function isInOtherUnit({ stored: spelling }: Column, stored: unknown): boolean {
-  if (typeof stored !== 'bigint') return false
-  if (spelling === 'seconds') return Math.abs(Number(stored)) >= 1e11
-  return spelling === 'milliseconds' && stored >= 100_000_000n && stored < 10_000_000_000n
-}
-
-async function readAll(url: string, schemas: readonly string[]): Promise<Catalogue> {
-  const parts = [await readCatalogue(url)]
+async function readAll(introspector: Introspector, schemas: readonly string[]): Promise<Catalogue> {
+  const parts = [await introspector.readCatalogue({})]
   for (const schema of schemas) {
     try {
-      parts.push(await readCatalogue(url, { schemas: [schema] }))
+      parts.push(await introspector.readCatalogue({ schemas: [schema] }))
     } catch (error) {
-      // There is no such schema, so its tables are missing.
+      // The schema does not exist, so `check` will report its tables as missing.
       if (!(error instanceof InvalidArgumentError)) throw error
     }
   }

@@ -7,43 +7,17 @@ export interface Token {
 const COMMON = String.raw`--[^\n]*|/\*[^]*?(?:\*/|$)|'[^']*(?:''[^']*)*'|"[^"]*(?:""[^"]*)*"|[\w$\u0080-\uffff]+|::|==`
 
 /** Brackets quote a name in SQLite, and belong to arrays in PostgreSQL. */
-const PATTERNS = {
+export const TOKEN_PATTERNS = {
   names: new RegExp(`${COMMON}|\`[^\`]*(?:\`\`[^\`]*)*\`|\\[[^\\]]*\\]|\\S`, 'g'),
   arrays: new RegExp(`${COMMON}|\\S`, 'g'),
 }
 
 /** Splits SQL into tokens, without checking it. */
-export function tokenize(text: string, brackets: keyof typeof PATTERNS): Token[] {
-  return (text.match(PATTERNS[brackets]) ?? []).map(toToken)
+export function tokenize(text: string, brackets: keyof typeof TOKEN_PATTERNS): Token[] {
+  return (text.match(TOKEN_PATTERNS[brackets]) ?? []).map(toToken)
 }
 
-/** Splits a SQLite script into its statements. Those in the body of a trigger stay in it. */
-export function splitStatements(script: string): string[] {
-  const statements: string[] = []
-  let tokens: Token[] = []
-  let start = 0
-  for (const { 0: text, index } of script.matchAll(PATTERNS.names)) {
-    const token = toToken(text)
-    if (is(token, ';') && !isOpenTrigger(tokens)) {
-      if (tokens.length > 0) statements.push(script.slice(start, index))
-      tokens = []
-      start = index + 1
-    } else if (token.kind !== 'comment') {
-      tokens.push(token)
-    }
-  }
-  return tokens.length > 0 ? [...statements, script.slice(start)] : statements
-}
-
-/** A `case` ends with `end` too, but never straight after a semicolon. */
-function isOpenTrigger(tokens: readonly Token[]): boolean {
-  const [first, second, third] = tokens
-  const temporary = is(second, 'temp') || is(second, 'temporary')
-  const trigger = is(first, 'create') && is(temporary ? third : second, 'trigger')
-  return trigger && !(is(tokens.at(-2), ';') && is(tokens.at(-1), 'end'))
-}
-
-function toToken(text: string): Token {
+export function toToken(text: string): Token {
   const [first] = text
   if (text.startsWith('--') || text.startsWith('/*')) return { kind: 'comment', text }
   if (/^[\w$\u0080-\uffff]/.test(text)) return { kind: 'word', text }

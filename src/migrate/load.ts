@@ -27,7 +27,7 @@ export async function loadMigrations(folder: string): Promise<Map<string, Migrat
     if (name === undefined) continue
     const exports = await importFile(resolve(folder, file))
     const { up, down } = ('up' in exports ? exports : (exports.default ?? exports)) as Partial<MigrationFile>
-    // As with Kysely's own provider, helpers may lie among the migrations.
+    // As with Kysely's own provider, the folder may also hold files that are not migrations.
     if (up === undefined && down === undefined) continue
     if (typeof up !== 'function' || (down !== undefined && typeof down !== 'function')) {
       throw new InvalidArgumentError(

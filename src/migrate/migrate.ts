@@ -31,7 +31,7 @@ export interface MigrateResult {
 }
 
 /**
- * Runs Kysely migrations, written once in PostgreSQL's words, on SQLite or PostgreSQL.
+ * Runs Kysely migrations, written once with PostgreSQL's types and functions, on SQLite or PostgreSQL.
  *
  * A call is all or nothing. It rejects with the error of the migration that failed, whose message then names that
  * migration. DDL that SQLite cannot do is an `InvalidArgumentError`.

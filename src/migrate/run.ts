@@ -5,21 +5,25 @@ import { parseUrl } from '../engine/url.js'
 import { InvalidArgumentError, StoreError } from '../errors.js'
 import { syncHistory } from '../history/follow-migration.js'
 import { loadMigrations, type MigrationFunction } from './load.js'
-import { migratePostgres } from './postgres/session.js'
-import type { Session } from './session.js'
-import { migrateSqlite } from './sqlite/session.js'
+import { migratePostgres } from './postgres/run.js'
+import type { MigrationRunner } from './runner.js'
+import { migrateSqlite } from './sqlite/run.js'
 
 /** Where to go: to the newest migration, one step back, or to a named one. */
 export type Destination = 'latest' | 'down' | { readonly name: string }
 
-export interface Moves {
+export interface MigrationsRun {
   readonly applied: string[]
   readonly reverted: string[]
 }
 
 /** Runs Kysely's migrator, in one transaction on either engine. */
-export async function runMigrations(url: string, folder: string, destination: Destination): Promise<Moves> {
-  // All that can fail without the database comes first, so that a mistake creates no file.
+export async function runMigrations(
+  url: string,
+  folder: string,
+  destination: Destination,
+): Promise<MigrationsRun> {
+  // Checks that need no database come first, so that a mistake creates no SQLite file.
   const { engine } = parseUrl(url)
   const files = await loadMigrations(folder)
   if (typeof destination === 'object' && !files.has(destination.name)) {
@@ -29,10 +33,13 @@ export async function runMigrations(url: string, folder: string, destination: De
   }
   const Migrator = await loadMigrator()
 
-  const session: Session<Moves> = async (db, guard) => {
+  const runner: MigrationRunner<MigrationsRun> = async (db, wrapStep) => {
     const migrations = [...files].map(([name, { up, down = missingDown }]) => [
       name,
-      { up: naming(name, settling(guard(up))), down: naming(name, settling(guard(down))) },
+      {
+        up: withNamedErrors(name, withHistorySync(wrapStep(up))),
+        down: withNamedErrors(name, withHistorySync(wrapStep(down))),
+      },
     ])
     const migrator = new Migrator({
       db,
@@ -43,36 +50,36 @@ export async function runMigrations(url: string, folder: string, destination: De
       : destination === 'down'
         ? migrator.migrateDown()
         : migrator.migrateToLatest())
-    if ('error' in outcome) throw explain(outcome.error, folder)
+    if ('error' in outcome) throw translateMigratorError(outcome.error, folder)
     const names = (direction: string): string[] =>
       (outcome.results ?? []).filter((it) => it.direction === direction).map((it) => it.migrationName)
     return { applied: names('Up'), reverted: names('Down') }
   }
 
   const open = (): kysely.Dialect => dialectOf(openEngine({ url, prepare: false }))
-  return (engine === 'sqlite' ? migrateSqlite : migratePostgres)(open, session)
+  return (engine === 'sqlite' ? migrateSqlite : migratePostgres)(open, runner)
 }
 
-/** Kysely 0.29 moved it to an entry point that 0.28 does not have. */
+/** Kysely 0.29 moved `Migrator` to an entry point that 0.28 does not have. */
 async function loadMigrator(): Promise<typeof kysely.Migrator> {
   const moved = 'kysely/migration'
   return kysely.Migrator ?? ((await import(moved)) as typeof kysely).Migrator
 }
 
-/** Kysely would pass over it and report success. */
+/** Stands in for a missing `down`, which Kysely would skip while reporting success. */
 async function missingDown(): Promise<void> {
   throw new InvalidArgumentError('It exports no `down`. Write one, or undo it in a new migration.')
 }
 
-function settling(step: MigrationFunction): MigrationFunction {
+function withHistorySync(step: MigrationFunction): MigrationFunction {
   return async (db) => {
     await step(db)
     await syncHistory(db)
   }
 }
 
-/** Says in an error which migration raised it, and keeps its class and stack. */
-function naming(name: string, step: MigrationFunction): MigrationFunction {
+/** Adds the migration's name to an error's message, and keeps the error's class and stack. */
+function withNamedErrors(name: string, step: MigrationFunction): MigrationFunction {
   return async (db) => {
     try {
       await step(db)
@@ -85,7 +92,7 @@ function naming(name: string, step: MigrationFunction): MigrationFunction {
   }
 }
 
-function explain(error: unknown, folder: string): unknown {
+function translateMigratorError(error: unknown, folder: string): unknown {
   const prefix = 'corrupted migrations: '
   if (error instanceof StoreError || !(error instanceof Error) || !error.message.startsWith(prefix))
     return error

@@ -1,15 +1,15 @@
 import { sqlStateOf } from '../../engine/postgres/errors.js'
 import { StoreError } from '../../errors.js'
-import type { Lane } from '../endpoint.js'
-import { RefusedLine, tooBigFor, violation, type Grounds } from '../refusal.js'
-import type { TableExtras } from './query.js'
+import type { TransferColumn } from '../endpoint.js'
+import { RejectedLine, tooBigFor, violation, type RowProblem } from '../row-error.js'
+import type { TableDetails } from './query.js'
 
 /** Reads the line and column from `COPY person, line 3, column age: "x"`, whose words depend on the server's locale. */
-export function refusedLine(
+export function rejectedLineOf(
   error: unknown,
-  table: TableExtras,
-  lanes: readonly Lane[],
-): RefusedLine | undefined {
+  table: TableDetails,
+  transferColumns: readonly TransferColumn[],
+): RejectedLine | undefined {
   if (!(error instanceof StoreError)) return undefined
   const { cause, columns = [], constraint } = error
   const state = sqlStateOf(cause) ?? ''
@@ -18,8 +18,8 @@ export function refusedLine(
   const [, line, rest] = /^\D*(\d+)(?:, \S+ (.*))?/s.exec(context) ?? []
   if (line === undefined || !/^(22|23|42|54)/.test(state)) return undefined
 
-  const column = lanes.find(({ column }) => rest?.startsWith(`${column.name}: `))?.column
-  const grounds = (): Grounds => {
+  const column = transferColumns.find(({ column }) => rest?.startsWith(`${column.name}: `))?.column
+  const problem = (): RowProblem => {
     if (column) return tooBigFor(column, cause)
     if (state === '23502') return violation('notNull', columns, undefined, cause)
     if (state === '23505') return violation('unique', columns, constraint, cause)
@@ -27,7 +27,7 @@ export function refusedLine(
       const checked = table.checks.find(({ name }) => name === constraint)?.columns ?? []
       return violation('check', checked, constraint ?? 'no partition takes it', cause)
     }
-    return { problem: 'value', reason: `the target refused it (SQLSTATE ${state})`, columns, cause }
+    return { kind: 'value', reason: `the target refused it (SQLSTATE ${state})`, columns, cause }
   }
-  return new RefusedLine(Number(line), grounds())
+  return new RejectedLine(Number(line), problem())
 }

@@ -3,14 +3,14 @@ import { postgresRecorder } from '../../history/postgres/triggers.js'
 import type { HistorySession } from '../../history/session.js'
 import { quote } from '../../schema/model.js'
 import { list } from '../ddl.js'
-import type { CopySource, Lane } from '../endpoint.js'
+import type { CopySource, TransferColumn } from '../endpoint.js'
 import { wholeLines } from '../lines.js'
 import type { CopyColumn, CopyTable, Structure } from '../structure.js'
-import type { Extras } from './query.js'
-import { Session, type Server } from './session.js'
+import { CopyConnection, type Server } from './connection.js'
+import type { SchemaDetails } from './query.js'
 import { readStructure } from './structure.js'
 
-/** The rising sequence that numbers column $2 of table $1, whether or not the column owns it. */
+/** The ascending sequence that numbers column $2 of table $1, whether or not the column owns it. */
 const SEQUENCE = `
   select seqrelid::regclass::text as name, pg_has_role(relowner, 'usage') as owned,
     case when has_sequence_privilege(seqrelid, 'select, usage') then pg_sequence_last_value(seqrelid) end as last
@@ -29,60 +29,65 @@ interface Sequence {
 
 export class PostgresSource implements CopySource {
   readonly typed = true
-  readonly keeper: HistorySession = {
+  readonly historySession: HistorySession = {
     recorder: postgresRecorder,
     syntax: postgresSyntax,
-    runSql: async (sql) => (await this.session.rows(sql)).map((row) => Object.values(row)),
+    runSql: async (sql) => (await this.connection.rows(sql)).map((row) => Object.values(row)),
   }
-  protected readonly session: Session
-  /** From the last `structure`. */
-  protected extras!: Extras
+  protected readonly connection: CopyConnection
+  /** Set by `structure()`. */
+  protected details!: SchemaDetails
 
-  protected constructor(session: Session) {
-    this.session = session
+  protected constructor(connection: CopyConnection) {
+    this.connection = connection
   }
 
   static async open(server: Server): Promise<CopySource> {
-    return new PostgresSource(await Session.open(server, 'begin isolation level repeatable read read only'))
+    return new PostgresSource(
+      await CopyConnection.open(server, 'begin isolation level repeatable read read only'),
+    )
   }
 
   protected nameOf(table: string): string {
-    return `${quote(this.extras.schema)}.${quote(table)}`
+    return `${quote(this.details.schema)}.${quote(table)}`
   }
 
-  /** A table that inherits from this one is copied by itself, and a partition as part of it. */
-  protected rowsOf(table: string): string {
-    const partitioned = this.extras.tables.some((it) => it.name === table && it.partitioned)
+  /**
+   * Selects a table's rows with those of its partitions, but not of tables that inherit from it. Those are copied
+   * separately.
+   */
+  protected fromClauseOf(table: string): string {
+    const partitioned = this.details.tables.some((it) => it.name === table && it.partitioned)
     return `${partitioned ? '' : 'only '}${this.nameOf(table)}`
   }
 
   async structure(): Promise<Structure> {
-    const structure = await readStructure(this.session)
-    this.extras = structure.extras
+    const structure = await readStructure(this.connection)
+    this.details = structure.details
     return structure
   }
 
   async count({ name }: CopyTable, atMost?: number): Promise<number> {
-    const rows = `select from ${this.rowsOf(name)} limit ${atMost ?? 'all'}`
-    return Number((await this.session.rows(`select count(*) from (${rows}) t`))[0].count)
+    const rows = `select from ${this.fromClauseOf(name)} limit ${atMost ?? 'all'}`
+    return Number((await this.connection.rows(`select count(*) from (${rows}) t`))[0].count)
   }
 
-  read({ name }: CopyTable, lanes: readonly Lane[]): AsyncIterable<Buffer> {
-    const names = list(lanes.map(({ column }) => column.name))
-    return wholeLines(this.session.copyOut(`select ${names} from ${this.rowsOf(name)}`))
+  read({ name }: CopyTable, transferColumns: readonly TransferColumn[]): AsyncIterable<Buffer> {
+    const names = list(transferColumns.map(({ column }) => column.name))
+    return wholeLines(this.connection.copyOut(`select ${names} from ${this.fromClauseOf(name)}`))
   }
 
   protected async sequenceOf(table: CopyTable, column: CopyColumn): Promise<Sequence | undefined> {
-    return (await this.session.rows<Sequence>(SEQUENCE, [this.nameOf(table.name), column.name]))[0]
+    return (await this.connection.rows<Sequence>(SEQUENCE, [this.nameOf(table.name), column.name]))[0]
   }
 
   async lastNumber(table: CopyTable, column: CopyColumn): Promise<bigint> {
     const last = (await this.sequenceOf(table, column))?.last ?? 0
-    const sql = `select greatest(max(${quote(column.name)}), $1::int8) as last from ${this.rowsOf(table.name)}`
-    return BigInt((await this.session.rows(sql, [last]))[0].last)
+    const sql = `select greatest(max(${quote(column.name)}), $1::int8) as last from ${this.fromClauseOf(table.name)}`
+    return BigInt((await this.connection.rows(sql, [last]))[0].last)
   }
 
   close(): Promise<void> {
-    return this.session.close()
+    return this.connection.close()
   }
 }

@@ -7,45 +7,45 @@ import { tokenize } from '../../introspect/tokens.js'
 import { quote } from '../../schema/model.js'
 import { list } from '../ddl.js'
 import type { CopyColumn, CopyTable, Structure } from '../structure.js'
-import { COPY_QUERY, type Extras, type TableExtras } from './query.js'
-import type { Session } from './session.js'
+import type { CopyConnection } from './connection.js'
+import { DETAILS_QUERY, type SchemaDetails, type TableDetails } from './query.js'
 
 export interface PostgresStructure extends Structure {
-  readonly extras: Extras
+  readonly details: SchemaDetails
 }
 
 const ACTIONS: Record<string, string> = { r: 'restrict', c: 'cascade', n: 'set null', d: 'set default' }
 
-const describe = (things: Extras['objects']): string[] =>
+const describe = (things: SchemaDetails['objects']): string[] =>
   things
     .filter(({ name }) => !name.startsWith('kysely_store_'))
-    .map(({ sort, name }) => `the ${sort} ${quote(name)}`)
+    .map(({ kind, name }) => `the ${kind} ${quote(name)}`)
 
-export async function readStructure(session: Session): Promise<PostgresStructure> {
-  const snapshot = JSON.parse((await session.rows(CATALOGUE_QUERY, [null]))[0].snapshot) as Snapshot
-  const extras = JSON.parse((await session.rows(COPY_QUERY))[0].extras) as Extras
+export async function readStructure(connection: CopyConnection): Promise<PostgresStructure> {
+  const snapshot = JSON.parse((await connection.rows(CATALOGUE_QUERY, [null]))[0].snapshot) as Snapshot
+  const details = JSON.parse((await connection.rows(DETAILS_QUERY))[0].details) as SchemaDetails
   const relations = new Map(snapshot.relations?.map((row) => [row.name, row]))
   return {
-    extras,
-    tables: extras.tables.map((it) => copyTable(describeTable(relations.get(it.name)!, snapshot), it)),
-    skipped: extras.elsewhere.map(({ name, foreign }) =>
+    details,
+    tables: details.tables.map((it) => copyTable(describeTable(relations.get(it.name)!, snapshot), it)),
+    skipped: details.skipped.map(({ name, foreign }) =>
       foreign ? `The foreign table ${name}` : `The table ${name}, which is outside the default schema,`,
     ),
-    derived: extras.objects
-      .filter(({ sort }) => sort === 'materialized view')
-      .map(({ sort, name }) => `${sort} ${quote(name)}`),
-    leftOut: describe(extras.objects),
+    derived: details.objects
+      .filter(({ kind }) => kind === 'materialized view')
+      .map(({ kind, name }) => `${kind} ${quote(name)}`),
+    leftOut: describe(details.objects),
   }
 }
 
-function copyTable(table: CatalogueTable, extras: TableExtras): CopyTable {
-  const leftOut = describe(extras.parts)
-  if (extras.partitioned)
+function copyTable(table: CatalogueTable, details: TableDetails): CopyTable {
+  const leftOut = describe(details.parts)
+  if (details.partitioned)
     leftOut.push('the partitions, with their own indexes and constraints but not their rows,')
-  if (extras.inherits) leftOut.push('the inheritance')
+  if (details.inherits) leftOut.push('the inheritance')
 
   const columns = table.columns.map((column): CopyColumn => {
-    const own = extras.columns.find(({ name }) => name === column.name)!
+    const own = details.columns.find(({ name }) => name === column.name)!
     const portableDefault = defaultOf(column)
     const name = quote(column.name)
     if (own.generated) leftOut.push(`the expression, but not the values, of the computed column ${name}`)
@@ -54,30 +54,30 @@ function copyTable(table: CatalogueTable, extras: TableExtras): CopyTable {
     if (column.unrecognized) leftOut.push(`the type (${column.declared}) of the column ${name}, now text,`)
     else if (own.domain) leftOut.push(`the domain (${column.declared}) of the column ${name}`)
     if (own.collated || own.base === 'citext') leftOut.push(`the collation of the column ${name}`)
-    return { ...column, word: wordOf(column, own.base), computed: own.generated, portableDefault }
+    return { ...column, typeName: typeNameOf(column, own.base), computed: own.generated, portableDefault }
   })
 
-  for (const { name, text } of extras.checks) {
+  for (const { name, text } of details.checks) {
     const listed = parseEnumCheck(tokenize(text, 'arrays'))?.column
     if (!columns.some((it) => it.name === listed && it.type.values))
       leftOut.push(`the check constraint ${quote(name)}`)
   }
-  for (const { name, plain } of extras.indexes) if (!plain) leftOut.push(`the index ${quote(name)}`)
-  for (const { columns, near } of extras.foreignKeys)
-    if (!near) leftOut.push(`the foreign key (${list(columns)})`)
+  for (const { name, plain } of details.indexes) if (!plain) leftOut.push(`the index ${quote(name)}`)
+  for (const { columns, inDefaultSchema } of details.foreignKeys)
+    if (!inDefaultSchema) leftOut.push(`the foreign key (${list(columns)})`)
 
   return {
     ...table,
     columns,
-    indexes: extras.indexes
+    indexes: details.indexes
       .filter(({ plain }) => plain)
       .map(({ name, unique, constraint, columns }) => ({
         name: constraint ? undefined : name,
         unique,
         columns,
       })),
-    foreignKeys: extras.foreignKeys
-      .filter(({ near }) => near)
+    foreignKeys: details.foreignKeys
+      .filter(({ inDefaultSchema }) => inDefaultSchema)
       .map(({ table, columns, references, onUpdate, onDelete, deferred }) => {
         const actions = [
           ACTIONS[onUpdate] && `on update ${ACTIONS[onUpdate]}`,
@@ -90,7 +90,7 @@ function copyTable(table: CatalogueTable, extras: TableExtras): CopyTable {
   }
 }
 
-function wordOf({ type: { kind, length, precision, scale } }: CatalogueColumn, base: string): string {
+function typeNameOf({ type: { kind, length, precision, scale } }: CatalogueColumn, base: string): string {
   switch (kind) {
     case 'integer':
       return base === 'smallint' || base === 'integer' ? base : 'bigint'

@@ -1,6 +1,6 @@
 import { DatabaseError } from '../../errors.js'
 import { quote } from '../../schema/model.js'
-import type { Session } from './session.js'
+import type { CopyConnection } from './connection.js'
 
 /** The tables in $1 with their partitions. */
 const TABLES = `
@@ -8,7 +8,7 @@ const TABLES = `
   where oid = any($1::text[]::regclass[])
     or oid in (select relid from unnest($1::text[]::regclass[]) t, pg_partition_tree(t))`
 
-/** Those that fire on an insert. */
+/** The enabled triggers that fire on an insert. */
 const TRIGGERS = `
   select t.oid::regclass::text as table, relname, owned, tgname as name, tgenabled as state
   from (${TABLES}) t join pg_trigger on tgrelid = t.oid
@@ -22,15 +22,18 @@ const FOREIGN_KEYS = `
   order by c.oid`
 
 /** A foreign key that is to be added once the rows are there. */
-export interface PendingKey {
+export interface PendingForeignKey {
   readonly table: string
   readonly sql: string
 }
 
 /** Turns off triggers, and returns the statements that turn them on again as they were. */
-export async function suspendTriggers(session: Session, tables: readonly string[]): Promise<string[]> {
+export async function suspendTriggers(
+  connection: CopyConnection,
+  tables: readonly string[],
+): Promise<string[]> {
   const later: string[] = []
-  for (const { table, relname, owned, name, state } of await session.rows(TRIGGERS, [tables])) {
+  for (const { table, relname, owned, name, state } of await connection.rows(TRIGGERS, [tables])) {
     if (owned !== 't') {
       throw new DatabaseError(
         `Cannot copy into ${quote(relname)}: its trigger ${quote(name)} could change the rows, and only the ` +
@@ -38,20 +41,23 @@ export async function suspendTriggers(session: Session, tables: readonly string[
         { table: relname },
       )
     }
-    await session.rows(`alter table only ${table} disable trigger ${quote(name)}`)
+    await connection.rows(`alter table only ${table} disable trigger ${quote(name)}`)
     later.push(`alter table only ${table} enable ${state === 'A' ? 'always ' : ''}trigger ${quote(name)}`)
   }
   return later
 }
 
 /**
- * Drops the foreign keys that the role may add again. That allows cycles without a superuser, and adding one checks
- * all rows in one join. The others stay on, and are deferred where they can be.
+ * Drops the foreign keys that this role is allowed to add again. That lets rows form cycles without a superuser,
+ * and adding a key back checks all rows in one join. The other foreign keys stay active.
  */
-export async function suspendForeignKeys(session: Session, tables: readonly string[]): Promise<PendingKey[]> {
-  const later: PendingKey[] = []
-  for (const { table, relname, name, definition, comment } of await session.rows(FOREIGN_KEYS, [tables])) {
-    await session.rows(`alter table ${table} drop constraint ${quote(name)}`)
+export async function suspendForeignKeys(
+  connection: CopyConnection,
+  tables: readonly string[],
+): Promise<PendingForeignKey[]> {
+  const later: PendingForeignKey[] = []
+  for (const { table, relname, name, definition, comment } of await connection.rows(FOREIGN_KEYS, [tables])) {
+    await connection.rows(`alter table ${table} drop constraint ${quote(name)}`)
     later.push({
       table: relname,
       sql: `alter table ${table} add constraint ${quote(name)} ${definition};

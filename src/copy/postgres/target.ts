@@ -2,51 +2,52 @@ import { sqlStateOf } from '../../engine/postgres/errors.js'
 import { ForeignKeyViolationError, StoreError } from '../../errors.js'
 import { quote } from '../../schema/model.js'
 import { createIndex, describeReference, foreignKey, list, orphanQuery } from '../ddl.js'
-import type { CopyTarget, Lane, Note } from '../endpoint.js'
+import type { AddNote, CopyTarget, TransferColumn } from '../endpoint.js'
 import { linesOf, parseLine } from '../lines.js'
-import { knownOf, refusal, violation } from '../refusal.js'
+import { rowError, rowValuesOf, violation } from '../row-error.js'
 import { keyOf, type CopyColumn, type CopyTable, type PlainIndex } from '../structure.js'
+import { CopyConnection, type Server } from './connection.js'
 import { createTable } from './ddl.js'
-import { refusedLine } from './errors.js'
-import { Session, type Server } from './session.js'
+import { rejectedLineOf } from './errors.js'
 import { PostgresSource } from './source.js'
-import { suspendForeignKeys, suspendTriggers, type PendingKey } from './suspend.js'
+import { suspendForeignKeys, suspendTriggers, type PendingForeignKey } from './suspend.js'
 
 export class PostgresTarget extends PostgresSource implements CopyTarget {
-  /** As the source describes them. */
+  /** The tables that `create` made, as the source describes them. */
   #created: readonly CopyTable[] = []
   #tables: readonly CopyTable[] = []
   #triggers: readonly string[] = []
-  #foreignKeys: readonly PendingKey[] = []
+  #foreignKeys: readonly PendingForeignKey[] = []
 
   static override async open(server: Server): Promise<CopyTarget> {
-    // Each statement must see the rows that came before the lock.
-    return new PostgresTarget(await Session.open(server, 'begin isolation level read committed'))
+    // Read committed, so that the check for an empty table sees rows committed before the lock was taken.
+    return new PostgresTarget(await CopyConnection.open(server, 'begin isolation level read committed'))
   }
 
-  /** Runs a statement whose failure leaves the transaction usable, and returns that failure. */
+  /** Runs a statement in a savepoint, and returns its error instead of throwing it. */
   async #attempt(sql: string): Promise<StoreError | undefined> {
     try {
-      await this.session.rows(`savepoint attempt; ${sql}; release attempt`)
+      await this.connection.rows(`savepoint attempt; ${sql}; release attempt`)
       return undefined
     } catch (error) {
       if (!(error instanceof StoreError) || error.code === 'CONNECTION') throw error
-      await this.session.rows('rollback to attempt; release attempt')
+      await this.connection.rows('rollback to attempt; release attempt')
       return error
     }
   }
 
-  async create(tables: readonly CopyTable[], note: Note): Promise<void> {
+  async create(tables: readonly CopyTable[], note: AddNote): Promise<void> {
     this.#created = tables
-    for (const table of tables) await this.session.rows(createTable(table, this.nameOf(table.name)))
+    for (const table of tables) await this.connection.rows(createTable(table, this.nameOf(table.name)))
     for (const table of tables) {
-      for (const index of table.indexes) if (index.unique && index.name) await this.#index(table, index, note)
+      for (const index of table.indexes)
+        if (index.unique && index.name) await this.#createIndex(table, index, note)
     }
   }
 
-  async #index(table: CopyTable, index: PlainIndex, note: Note): Promise<void> {
+  async #createIndex(table: CopyTable, index: PlainIndex, note: AddNote): Promise<void> {
     let error = await this.#attempt(createIndex(this.nameOf(table.name), index))
-    // PostgreSQL has given that name to a key or sequence.
+    // PostgreSQL has already used that name for a key or sequence, so let it choose another.
     if (sqlStateOf(error?.cause) === '42P07') {
       error = await this.#attempt(createIndex(this.nameOf(table.name), { ...index, name: undefined }))
     }
@@ -59,7 +60,7 @@ export class PostgresTarget extends PostgresSource implements CopyTarget {
 
   async lock(tables: readonly CopyTable[]): Promise<void> {
     if (tables.length === 0) return
-    await this.session.rows(
+    await this.connection.rows(
       `lock table ${tables.map(({ name }) => this.nameOf(name)).join(', ')} in exclusive mode`,
     )
   }
@@ -67,45 +68,54 @@ export class PostgresTarget extends PostgresSource implements CopyTarget {
   async suspend(tables: readonly CopyTable[]): Promise<void> {
     this.#tables = tables
     const names = tables.map(({ name }) => this.nameOf(name))
-    this.#triggers = await suspendTriggers(this.session, names)
-    this.#foreignKeys = await suspendForeignKeys(this.session, names)
-    // Unique keys must not wait: only during COPY does an error tell the line.
-    const deferrable = await this.session.rows(
+    this.#triggers = await suspendTriggers(this.connection, names)
+    this.#foreignKeys = await suspendForeignKeys(this.connection, names)
+    // Only foreign keys are deferred. A unique violation names its line only if it is raised during COPY.
+    const deferrable = await this.connection.rows(
       `select distinct format('%s.%I', connamespace::regnamespace, conname) as name from pg_constraint
        where contype = 'f' and condeferrable and conrelid = any($1::text[]::regclass[])`,
       [names],
     )
-    for (const { name } of deferrable) await this.session.rows(`set constraints ${name} deferred`)
+    for (const { name } of deferrable) await this.connection.rows(`set constraints ${name} deferred`)
   }
 
-  async write(table: CopyTable, lanes: readonly Lane[], pieces: AsyncIterable<Buffer>): Promise<void> {
-    const names = list(lanes.map(({ column }) => column.name))
+  async write(
+    table: CopyTable,
+    transferColumns: readonly TransferColumn[],
+    batches: AsyncIterable<Buffer>,
+  ): Promise<void> {
+    const names = list(transferColumns.map(({ column }) => column.name))
     try {
-      await this.session.copyIn(`${this.nameOf(table.name)} (${names})`, withoutNul(table, lanes, pieces))
+      await this.connection.copyIn(
+        `${this.nameOf(table.name)} (${names})`,
+        rejectingNul(table, transferColumns, batches),
+      )
     } catch (error) {
-      if (error instanceof ForeignKeyViolationError) throw keyStayedOn(error)
+      if (error instanceof ForeignKeyViolationError) throw activeForeignKeyError(error)
       throw (
-        refusedLine(
+        rejectedLineOf(
           error,
-          this.extras.tables.find(({ name }) => name === table.name)!,
-          lanes,
+          this.details.tables.find(({ name }) => name === table.name)!,
+          transferColumns,
         ) ?? error
       )
     }
   }
 
-  async resume(note: Note): Promise<void> {
-    // A table cannot be altered while checks wait.
-    await this.session.rows('set constraints all immediate; set constraints all deferred').catch((error) => {
-      throw error instanceof ForeignKeyViolationError ? keyStayedOn(error) : error
-    })
+  async resume(note: AddNote): Promise<void> {
+    // A table cannot be altered while it has deferred checks pending.
+    await this.connection
+      .rows('set constraints all immediate; set constraints all deferred')
+      .catch((error) => {
+        throw error instanceof ForeignKeyViolationError ? activeForeignKeyError(error) : error
+      })
     for (const table of this.#created) {
-      for (const index of table.indexes) if (!index.unique) await this.#index(table, index, note)
+      for (const index of table.indexes) if (!index.unique) await this.#createIndex(table, index, note)
     }
     for (const { table, sql } of this.#foreignKeys) {
       const error = await this.#attempt(sql)
       if (error)
-        throw await this.#explain(
+        throw await this.#withOrphanRow(
           error,
           this.#tables.find(({ name }) => name === table),
         )
@@ -117,25 +127,30 @@ export class PostgresTarget extends PostgresSource implements CopyTarget {
         if (!error) continue
         // SQLite allows a parent of another type, and one that is not unique.
         if (!/^(42804|42830|42P01|42703)$/.test(sqlStateOf(error.cause) ?? '')) {
-          throw await this.#explain(error, { ...table, foreignKeys: [reference] })
+          throw await this.#withOrphanRow(error, { ...table, foreignKeys: [reference] })
         }
         note(
           `Left out ${describeReference(table.name, reference)}: its parent is no unique key of the same type.`,
         )
       }
     }
-    for (const sql of this.#triggers) await this.session.rows(sql)
+    for (const sql of this.#triggers) await this.connection.rows(sql)
   }
 
-  /** Finds the row behind a broken foreign key. */
-  async #explain(error: StoreError, table: CopyTable | undefined): Promise<StoreError> {
+  /** For a foreign key violation, finds a row whose parent is missing and names it in the error. */
+  async #withOrphanRow(error: StoreError, table: CopyTable | undefined): Promise<StoreError> {
     if (!table || !(error instanceof ForeignKeyViolationError)) return error
     for (const reference of table.foreignKeys) {
-      const sql = orphanQuery(this.rowsOf(table.name), this.rowsOf(reference.table), reference, keyOf(table))
-      const [row] = await this.session.rows(sql)
+      const sql = orphanQuery(
+        this.fromClauseOf(table.name),
+        this.fromClauseOf(reference.table),
+        reference,
+        keyOf(table),
+      )
+      const [row] = await this.connection.rows(sql)
       if (!row) continue
-      const grounds = violation('foreignKey', reference.columns, error.constraint, error.cause)
-      return refusal(table, new Map(Object.entries(row)), grounds)
+      const problem = violation('foreignKey', reference.columns, error.constraint, error.cause)
+      return rowError(table, new Map(Object.entries(row)), problem)
     }
     return error
   }
@@ -144,8 +159,8 @@ export class PostgresTarget extends PostgresSource implements CopyTarget {
     const sequence = await this.sequenceOf(table, column)
     if (!sequence || last <= BigInt(sequence.last ?? 0)) return
     // `setval` outlives a rollback, unless the same transaction has restarted the sequence.
-    if (sequence.owned === 't') await this.session.rows(`alter sequence ${sequence.name} restart`)
-    await this.session.rows(
+    if (sequence.owned === 't') await this.connection.rows(`alter sequence ${sequence.name} restart`)
+    await this.connection.rows(
       `select setval(seqrelid, least($2, seqmax)) from pg_sequence where seqrelid = $1::text::regclass and seqstart <= $2`,
       [sequence.name, String(last)],
     )
@@ -153,29 +168,33 @@ export class PostgresTarget extends PostgresSource implements CopyTarget {
 
   async commit(): Promise<void> {
     // Without statistics, the first queries would be planned for empty tables.
-    await this.session.rows(`analyze ${this.#tables.map(({ name }) => this.nameOf(name)).join(', ')}`)
-    await this.session.rows('commit')
+    await this.connection.rows(`analyze ${this.#tables.map(({ name }) => this.nameOf(name)).join(', ')}`)
+    await this.connection.rows('commit')
   }
 }
 
-/** The server would refuse a NUL too, but before it has split the line into columns. */
-async function* withoutNul(
+/** The server rejects a NUL too, but without naming the column. */
+async function* rejectingNul(
   table: CopyTable,
-  lanes: readonly Lane[],
-  pieces: AsyncIterable<Buffer>,
+  transferColumns: readonly TransferColumn[],
+  batches: AsyncIterable<Buffer>,
 ): AsyncIterable<Buffer> {
-  for await (const piece of pieces) {
-    if (piece.includes(0)) {
-      const fields = parseLine(linesOf(piece).find((line) => line.includes('\0'))!)
-      const { column } = lanes[fields.findIndex((field) => field?.includes('\0'))]
+  for await (const batch of batches) {
+    if (batch.includes(0)) {
+      const fields = parseLine(linesOf(batch).find((line) => line.includes('\0'))!)
+      const { column } = transferColumns[fields.findIndex((field) => field?.includes('\0'))]
       const reason = 'it holds a NUL character, which PostgreSQL cannot store'
-      throw refusal(table, knownOf(lanes, fields), { problem: 'value', reason, columns: [column.name] })
+      throw rowError(table, rowValuesOf(transferColumns, fields), {
+        kind: 'value',
+        reason,
+        columns: [column.name],
+      })
     }
-    yield piece
+    yield batch
   }
 }
 
-function keyStayedOn({ constraint = '', cause }: StoreError): StoreError {
+function activeForeignKeyError({ constraint = '', cause }: StoreError): StoreError {
   const { table = '' } = cause as { table?: string }
   return new ForeignKeyViolationError(
     `Cannot copy ${quote(table)}: a row breaks the foreign key ${quote(constraint)}, or that key is part of a cycle. ` +

@@ -3,12 +3,12 @@ import { raw, textOf, withDefault } from '../../engine/ddl/fragments.js'
 import { translateColumn } from '../../engine/sqlite/ddl/column.js'
 import { quote } from '../../schema/model.js'
 import { defaultOf, enumCheck, foreignKey, list, uniqueConstraints } from '../ddl.js'
-import type { Note } from '../endpoint.js'
+import type { AddNote } from '../endpoint.js'
 import type { CopyColumn, CopyTable } from '../structure.js'
 import { fromField } from './writing.js'
 
 /** The `create table` statement that `migrate` would run for this table. */
-export function createTable(table: CopyTable, note: Note): string {
+export function createTable(table: CopyTable, note: AddNote): string {
   const { name, columns, primaryKey = [], foreignKeys } = table
   const parts = [
     ...columns.map((column) => defineColumn(table, column, note)),
@@ -19,7 +19,7 @@ export function createTable(table: CopyTable, note: Note): string {
   return `create table ${quote(name)} (\n  ${parts.join(',\n  ')}\n)`
 }
 
-function defineColumn(table: CopyTable, column: CopyColumn, note: Note): string {
+function defineColumn(table: CopyTable, column: CopyColumn, note: AddNote): string {
   const { name, type, auto, readOnly, nullable } = column
   const primaryKey = table.primaryKey?.length === 1 && table.primaryKey[0] === name
   if (auto && !primaryKey) {
@@ -29,7 +29,7 @@ function defineColumn(table: CopyTable, column: CopyColumn, note: Note): string 
   }
   const check = enumCheck(column)
   const node: ColumnDefinitionNode = {
-    ...ColumnDefinitionNode.create(name, raw(type.array ? 'jsonb' : column.word)),
+    ...ColumnDefinitionNode.create(name, raw(type.array ? 'jsonb' : column.typeName)),
     primaryKey,
     notNull: !nullable,
     generated: auto && primaryKey ? { kind: 'GeneratedNode', identity: true, always: readOnly } : undefined,

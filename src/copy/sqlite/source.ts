@@ -9,9 +9,9 @@ import type { HistorySession } from '../../history/session.js'
 import { sqliteRecorder } from '../../history/sqlite/triggers.js'
 import { findSpelling } from '../../introspect/sqlite/spelling.js'
 import { quote } from '../../schema/model.js'
-import type { CopySource, Lane } from '../endpoint.js'
+import type { CopySource, TransferColumn } from '../endpoint.js'
 import { NULL } from '../lines.js'
-import { knownOf, refusal } from '../refusal.js'
+import { rowError, rowValuesOf } from '../row-error.js'
 import type { CopyColumn, CopyTable, Structure } from '../structure.js'
 import { toField, type ColumnProbe } from './reading.js'
 import { Scanner } from './scan.js'
@@ -37,7 +37,7 @@ export async function openFile(path: string, options: OpenOptions, beginSql: str
 
 export class SqliteSource implements CopySource {
   readonly typed = false
-  readonly keeper: HistorySession = {
+  readonly historySession: HistorySession = {
     recorder: sqliteRecorder,
     syntax: sqliteSyntax,
     runSql: async (sql) =>
@@ -87,21 +87,21 @@ export class SqliteSource implements CopySource {
     return Number(this.queryValue(`select count(*) from ${rows}`))
   }
 
-  async *read(table: CopyTable, lanes: readonly Lane[]): AsyncIterable<Buffer> {
-    const readers = lanes.map(({ column, type }) => toField(type, this.#probe(table, column)))
+  async *read(table: CopyTable, transferColumns: readonly TransferColumn[]): AsyncIterable<Buffer> {
+    const readers = transferColumns.map(({ column, type }) => toField(type, this.#probe(table, column)))
     const toLines = (rows: readonly (readonly unknown[])[]): Buffer => {
       let text = ''
       for (const row of rows) {
         for (let at = 0; at < readers.length; at++) {
           const field = row[at] === null ? NULL : readers[at](row[at])
-          if (field === undefined) throw unreadable(table, lanes, row, at)
+          if (field === undefined) throw unreadable(table, transferColumns, row, at)
           text += field
           text += at === readers.length - 1 ? '\n' : '\t'
         }
       }
       return Buffer.from(text)
     }
-    const names = lanes.map(({ column }) => column.name)
+    const names = transferColumns.map(({ column }) => column.name)
     try {
       for (const rows of this.#scanner.batches(table.name, names)) yield toLines(rows)
     } catch (error) {
@@ -145,13 +145,18 @@ export class SqliteSource implements CopySource {
   }
 }
 
-function unreadable(table: CopyTable, lanes: readonly Lane[], row: readonly unknown[], at: number): Error {
-  const { column, type } = lanes[at]
+function unreadable(
+  table: CopyTable,
+  transferColumns: readonly TransferColumn[],
+  row: readonly unknown[],
+  at: number,
+): Error {
+  const { column, type } = transferColumns[at]
   const value = row[at]
   const found = typeof value === 'string' ? 'a text' : typeof value === 'object' ? 'a blob' : 'a number'
   const reason =
     typeof value === 'string' && value.includes('\uFFFD')
       ? 'it holds a text that is not valid UTF-8'
       : `it holds ${value === '' ? 'an empty text' : found}, which cannot be read exactly as ${type.kind}${type.array ? '[]' : ''}`
-  return refusal(table, knownOf(lanes, row), { problem: 'value', reason, columns: [column.name] })
+  return rowError(table, rowValuesOf(transferColumns, row), { kind: 'value', reason, columns: [column.name] })
 }

@@ -72,8 +72,8 @@ function copyTable(database: SqliteHandle, raw: RawTable, table: CatalogueTable)
       leftOut.push(`the default of the column ${name}`)
     if (column.unrecognized)
       leftOut.push(`the type (${column.declared || 'none'}) of the column ${name}, now text,`)
-    const word = range?.text.split(' ').at(-1) ?? portableTypeName(column)
-    return { ...column, word, computed: row.hidden > 1, portableDefault }
+    const typeName = range?.text.split(' ').at(-1) ?? portableTypeName(column)
+    return { ...column, typeName, computed: row.hidden > 1, portableDefault }
   })
 
   const indexes = selectObjects<IndexRow>(database, INDEXES, table.name).flatMap((row): PlainIndex[] => {

@@ -8,9 +8,9 @@ import { findSpelling } from '../../introspect/sqlite/spelling.js'
 import { foldName } from '../../introspect/sqlite/text.js'
 import { quote } from '../../schema/model.js'
 import { createIndex, list, orphanQuery } from '../ddl.js'
-import type { CopyTarget, Lane, Note } from '../endpoint.js'
+import type { AddNote, CopyTarget, TransferColumn } from '../endpoint.js'
 import { linesOf, parseLine, type Fields } from '../lines.js'
-import { knownOf, refusal, tooBigFor, violation, type Grounds } from '../refusal.js'
+import { rowError, rowValuesOf, tooBigFor, violation, type RowProblem } from '../row-error.js'
 import { keyOf, type CopyColumn, type CopyTable, type Structure } from '../structure.js'
 import { createTable } from './ddl.js'
 import { openFile, SqliteSource } from './source.js'
@@ -75,7 +75,7 @@ export class SqliteTarget extends SqliteSource implements CopyTarget {
     this.translatingErrors(() => this.database.exec(sql))
   }
 
-  async create(tables: readonly CopyTable[], note: Note): Promise<void> {
+  async create(tables: readonly CopyTable[], note: AddNote): Promise<void> {
     for (const table of tables) {
       this.#run(createTable(table, note))
       for (const index of table.indexes.filter(({ name }) => name !== undefined)) {
@@ -98,24 +98,29 @@ export class SqliteTarget extends SqliteSource implements CopyTarget {
     }
   }
 
-  async write(table: CopyTable, lanes: readonly Lane[], pieces: AsyncIterable<Buffer>): Promise<void> {
-    const names = list(lanes.map(({ column }) => column.name))
+  async write(
+    table: CopyTable,
+    transferColumns: readonly TransferColumn[],
+    batches: AsyncIterable<Buffer>,
+  ): Promise<void> {
+    const names = list(transferColumns.map(({ column }) => column.name))
     // `or abort` overrides a column's own `on conflict replace`.
-    const sql = `insert or abort into ${quote(table.name)} (${names}) values (${lanes.map(() => '?').join(', ')})`
+    const sql = `insert or abort into ${quote(table.name)} (${names}) values (${transferColumns.map(() => '?').join(', ')})`
     const insert = this.translatingErrors(() => this.database.prepare(sql))
-    const writers = lanes.map(fromField)
-    const values: unknown[] = lanes.map(() => null)
+    const writers = transferColumns.map(fromField)
+    const values: unknown[] = transferColumns.map(() => null)
     const insertRow = (fields: Fields): void => {
       let at = 0
       try {
         for (; at < writers.length; at++) values[at] = fields[at] === null ? null : writers[at](fields[at]!)
         insert.run(values)
       } catch (error) {
-        const grounds = at < lanes.length ? tooBigFor(lanes[at].column) : groundsOf(error, table)
-        throw refusal(table, knownOf(lanes, fields), grounds)
+        const problem =
+          at < transferColumns.length ? tooBigFor(transferColumns[at].column) : groundsOf(error, table)
+        throw rowError(table, rowValuesOf(transferColumns, fields), problem)
       }
     }
-    for await (const piece of pieces) for (const line of linesOf(piece)) insertRow(parseLine(line))
+    for await (const batch of batches) for (const line of linesOf(batch)) insertRow(parseLine(line))
   }
 
   async resume(): Promise<void> {
@@ -126,7 +131,7 @@ export class SqliteTarget extends SqliteSource implements CopyTarget {
         const sql = orphanQuery(quote(table.name), quote(reference.table), reference, key)
         const row = this.translatingErrors(() => this.database.prepare(sql, true).get([]))
         if (!row) continue
-        throw refusal(
+        throw rowError(
           table,
           new Map(key.map((name, at) => [name, row[at]])),
           violation('foreignKey', reference.columns),
@@ -161,7 +166,7 @@ export class SqliteTarget extends SqliteSource implements CopyTarget {
   }
 }
 
-function groundsOf(cause: unknown, table: CopyTable): Grounds {
+function groundsOf(cause: unknown, table: CopyTable): RowProblem {
   const error = sqliteFailure(cause)
   const { code, columns = [], constraint } = error
   if (code === 'NOT_NULL_VIOLATION') return violation('notNull', columns, constraint, cause)

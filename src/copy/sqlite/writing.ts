@@ -6,7 +6,7 @@ import { decoders } from '../../engine/values/decode.js'
 import { formatTimestamp, parseTimestamp } from '../../engine/values/timestamp.js'
 import { computedColumn } from '../../schema/model.js'
 import type { Kind, ValueType } from '../../schema/schema.js'
-import type { Lane } from '../endpoint.js'
+import type { TransferColumn } from '../endpoint.js'
 
 /** Turns a field other than NULL into what the store would bind. It throws for a value that the column cannot hold. */
 export type FromField = (text: string) => unknown
@@ -22,7 +22,7 @@ function exactNumber(text: string): number | bigint {
 
 const asIs = (): FromField => (text) => text
 
-const writers: Record<Kind, (lane: Lane) => FromField> = {
+const writers: Record<Kind, (transferColumn: TransferColumn) => FromField> = {
   text: asIs,
   unknown: asIs,
   time: asIs,
@@ -65,9 +65,9 @@ function asJson({ kind }: ValueType): FromField {
   return (text) => (text.startsWith('{') ? JSON.stringify(parseArray(text, element)) : doesNotFit())
 }
 
-export function fromField(lane: Lane): FromField {
-  const { type, column } = lane
-  const convert = type.array ? asJson(type) : writers[type.kind](lane)
+export function fromField(transferColumn: TransferColumn): FromField {
+  const { type, column } = transferColumn
+  const convert = type.array ? asJson(type) : writers[type.kind](transferColumn)
   const own = column.type
   const same = own.kind === (type.array ? 'json' : type.kind)
   if (

@@ -106,9 +106,9 @@ function describeColumn(
     (kind === 'text' ? allowedValues(checks.filter((it) => it.column === row.name)) : undefined)
   const serial = kind === 'integer' && /^nextval\('.*'::regclass\)$/s.test(row.default ?? '')
   const auto = !view && (row.identity !== '' || serial)
-  const fallback = view || row.generated ? null : (row.default ?? types[row.type].default)
-  // A default of NULL is none, and PostgreSQL itself drops most of them.
-  const hasDefault = fallback !== null && !/^NULL::[^']*$/.test(fallback)
+  const defaultSql = view || row.generated ? null : (row.default ?? types[row.type].default)
+  // A default of NULL counts as no default. PostgreSQL drops most of these itself, but not all.
+  const hasDefault = defaultSql !== null && !/^NULL::[^']*$/.test(defaultSql)
   return {
     name: row.name,
     comment: row.comment ?? undefined,
@@ -118,7 +118,7 @@ function describeColumn(
     int8: type.builtIn && type.name === 'int8',
     nullable: view || !notNull,
     hasDefault: auto || hasDefault,
-    default: hasDefault && !auto ? readDefault(fallback, { kind: kind ?? 'text', array }) : undefined,
+    default: hasDefault && !auto ? readDefault(defaultSql, { kind: kind ?? 'text', array }) : undefined,
     auto,
     readOnly: row.generated || row.identity === 'a',
   }

@@ -1,7 +1,7 @@
 import { CompiledQuery, type DatabaseConnection, type QueryResult } from 'kysely'
 import { refuse } from '../../engine/sqlite/ddl/refusal.js'
 import { ForeignKeyViolationError, InvalidArgumentError } from '../../errors.js'
-import { splitStatements } from '../../introspect/tokens.js'
+import { splitStatements } from '../../introspect/sqlite/split-statements.js'
 import { quote } from '../../schema/model.js'
 import type { MigrationFunction } from '../load.js'
 import { parseTableStatement } from './statement.js'

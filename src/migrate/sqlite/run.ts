@@ -1,6 +1,6 @@
 import { Kysely, sql, type DatabaseIntrospector, type Dialect } from 'kysely'
 import { withHistoryTracking } from '../../history/follow-migration.js'
-import type { Session } from '../session.js'
+import type { MigrationRunner } from '../runner.js'
 import { MigrationInterceptor } from './interceptor.js'
 
 /**
@@ -9,25 +9,25 @@ import { MigrationInterceptor } from './interceptor.js'
  * With them on, dropping a table cascades, so rebuilding a parent would empty its children. With them off, a
  * migration's own deletes would not cascade as on PostgreSQL. SQLite cannot change the setting inside a transaction.
  */
-export async function migrateSqlite<T>(open: () => Dialect, session: Session<T>): Promise<T> {
+export async function migrateSqlite<T>(open: () => Dialect, runner: MigrationRunner<T>): Promise<T> {
   const first = new MigrationInterceptor(true)
   try {
-    return await attempt(open(), first, session)
+    return await attempt(open(), first, runner)
   } catch (error) {
     if (!first.needsForeignKeysOff) throw error
   }
-  return attempt(open(), new MigrationInterceptor(false), session)
+  return attempt(open(), new MigrationInterceptor(false), runner)
 }
 
 async function attempt<T>(
   dialect: Dialect,
   interceptor: MigrationInterceptor,
-  session: Session<T>,
+  runner: MigrationRunner<T>,
 ): Promise<T> {
   const db = new Kysely<unknown>({ dialect: withHistoryTracking(intercepted(dialect, interceptor)) })
   try {
     if (!interceptor.foreignKeys) await sql`pragma foreign_keys = off`.execute(db)
-    return await session(db, (step) => interceptor.guard(step))
+    return await runner(db, (step) => interceptor.guard(step))
   } finally {
     await db.destroy()
   }

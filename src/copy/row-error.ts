@@ -1,6 +1,6 @@
 import * as errors from '../errors.js'
 import { quote } from '../schema/model.js'
-import type { Lane } from './endpoint.js'
+import type { TransferColumn } from './endpoint.js'
 import { keyOf, type CopyColumn, type CopyTable } from './structure.js'
 
 const CORRECT = 'Correct it in the source, or give the column another type.'
@@ -13,8 +13,8 @@ const PROBLEMS = {
   foreignKey: [errors.ForeignKeyViolationError, 'Remove the row from the source, or give it its parent.'],
 } as const
 
-export interface Grounds {
-  readonly problem: keyof typeof PROBLEMS
+export interface RowProblem {
+  readonly kind: keyof typeof PROBLEMS
   /** What is wrong, without the value. */
   readonly reason: string
   readonly columns: readonly string[]
@@ -22,51 +22,56 @@ export interface Grounds {
   readonly cause?: unknown
 }
 
-/** The grounds for a row that breaks a constraint, in the same words on both engines. */
+/** Describes a constraint violation, in the same words for both engines. */
 export function violation(
-  problem: Exclude<Grounds['problem'], 'value'>,
+  kind: Exclude<RowProblem['kind'], 'value'>,
   columns: readonly string[],
   constraint?: string,
   cause?: unknown,
-): Grounds {
+): RowProblem {
   const reason = {
     notNull: 'it is NULL, which the target does not allow',
     unique: 'another row has the same value',
     check: `it breaks a constraint of the target${constraint ? ` (${constraint})` : ''}`,
     foreignKey: 'it points at a row that does not exist',
-  }[problem]
-  return { problem, reason, columns, constraint, cause }
+  }[kind]
+  return { kind, reason, columns, constraint, cause }
 }
 
-export const tooBigFor = ({ name, declared }: CopyColumn, cause?: unknown): Grounds => ({
-  problem: 'value',
+export const tooBigFor = ({ name, declared }: CopyColumn, cause?: unknown): RowProblem => ({
+  kind: 'value',
   reason: `the target's type, ${declared}, cannot hold its value`,
   columns: [name],
   cause,
 })
 
-/** Thrown by a target that knows only the number of the line it refused. */
-export class RefusedLine extends Error {
+/** Thrown by a target that knows only the line number of the row it rejected. */
+export class RejectedLine extends Error {
   readonly line: number
-  readonly grounds: Grounds
+  readonly problem: RowProblem
 
-  constructor(line: number, grounds: Grounds) {
-    super(grounds.reason)
+  constructor(line: number, problem: RowProblem) {
+    super(problem.reason)
     this.line = line
-    this.grounds = grounds
+    this.problem = problem
   }
 }
 
 /** A row's values, by the names of their columns. */
-export type Known = ReadonlyMap<string, unknown>
+export type RowValues = ReadonlyMap<string, unknown>
 
-export const knownOf = (lanes: readonly Lane[], values: readonly unknown[] = []): Known =>
-  new Map(values.map((value, at) => [lanes[at].column.name, value]))
+export const rowValuesOf = (
+  transferColumns: readonly TransferColumn[],
+  values: readonly unknown[] = [],
+): RowValues => new Map(values.map((value, at) => [transferColumns[at].column.name, value]))
 
-/** The one sort of message that holds a row's values: those of its key, without which no one could find it. */
-export function refusal(table: CopyTable, row: Known, grounds: Grounds): errors.StoreError {
-  const { problem, reason, columns, constraint, cause } = grounds
-  const [Class, remedy] = PROBLEMS[problem]
+/**
+ * The error for a row that cannot be copied. Unlike other errors it quotes values, those of the key, since the user
+ * needs them to find the row.
+ */
+export function rowError(table: CopyTable, row: RowValues, problem: RowProblem): errors.StoreError {
+  const { kind, reason, columns, constraint, cause } = problem
+  const [Class, remedy] = PROBLEMS[kind]
   const key = keyOf(table).filter((name) => row.has(name))
   const which =
     key.length > 0

@@ -10,8 +10,9 @@ export interface Server {
 }
 
 /**
- * All local, so that a pooler's connection goes back as it came. Without row security, a policy that would hide rows
- * is an error. Scans that start at the first row, in one process, give the same order each time.
+ * All are `set local`, so that a pooler gets its connection back unchanged. With `row_security` off, a policy that
+ * would hide rows raises an error. Without synchronized or parallel scans, a table is read in the same order each
+ * time.
  */
 const SETTINGS = Object.entries({
   timezone: 'UTC',
@@ -31,10 +32,10 @@ const SETTINGS = Object.entries({
 const ignore = (): void => {}
 
 /** One connection in one transaction, which can also stream rows. Its errors are the store's classes. */
-export class Session {
+export class CopyConnection {
   readonly #client: DedicatedClient
   readonly #label: string
-  /** Rows that a reader stopped taking, and that the server will send before it answers anything else. */
+  /** The rest of a COPY whose reader stopped early. It must be drained before the server answers anything else. */
   #unread?: AsyncIterator<Buffer>
 
   private constructor(client: DedicatedClient, label: string) {
@@ -42,12 +43,12 @@ export class Session {
     this.#label = label
   }
 
-  static async open({ url, label }: Server, begin: string): Promise<Session> {
+  static async open({ url, label }: Server, begin: string): Promise<CopyConnection> {
     let client: DedicatedClient | undefined
     try {
       client = await openDedicatedClient(url)
       await client.query([begin, ...SETTINGS].join('; '))
-      return new Session(client, label)
+      return new CopyConnection(client, label)
     } catch (error) {
       await client?.close()
       throw connectionFailure(error, label)
@@ -84,10 +85,11 @@ export class Session {
     }
   }
 
-  /** After a failure the session can only be closed. An error of `pieces` passes as it is. */
-  async copyIn(target: string, pieces: AsyncIterable<Buffer>): Promise<void> {
+  /** After a failure the connection can only be closed. An error thrown by `batches` is passed on unchanged. */
+  async copyIn(target: string, batches: AsyncIterable<Buffer>): Promise<void> {
     const stream: Writable = this.#client.submit(copyStreams.from(`copy ${target} from stdin`))
-    // Not `pipeline`: the stream lets go of its connection on an error, and then throws when it is destroyed.
+    // `pipeline` cannot be used: after an error the stream drops its connection, and then throws when it is
+    // destroyed.
     let failure: Error | undefined
     let wake: () => void = ignore
     stream.on('error', (error) => {
@@ -98,7 +100,7 @@ export class Session {
       if (!failure) await new Promise<void>((resolve) => start((wake = resolve)))
       if (failure) throw failure
     }
-    for await (const piece of pieces) await step((done) => stream.write(piece, done))
+    for await (const batch of batches) await step((done) => stream.write(batch, done))
     await step((done) => stream.end(done))
   }
 

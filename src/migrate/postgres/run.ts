@@ -1,13 +1,13 @@
 import { Kysely, sql, type Dialect } from 'kysely'
 import { withHistoryTracking } from '../../history/follow-migration.js'
 import type { MigrationFunction } from '../load.js'
-import type { Session } from '../session.js'
+import type { MigrationRunner } from '../runner.js'
 
 interface Sequence {
   readonly id: string
   /** The table and column that it numbers. */
   readonly owner: string
-  /** As text, since it may be past 2^53. Null if it is unused, or closed to this role. */
+  /** As text, since it may exceed 2^53. Null if the sequence is unused, or this role may not read it. */
   readonly last: string | null
 }
 
@@ -20,17 +20,20 @@ const SEQUENCES = sql<Sequence>`
   join pg_attribute a on d.refclassid = 'pg_class'::regclass and a.attrelid = d.refobjid and a.attnum = d.refobjsubid
   where s.increment_by > 0`
 
-export async function migratePostgres<T>(open: () => Dialect, session: Session<T>): Promise<T> {
+export async function migratePostgres<T>(open: () => Dialect, runner: MigrationRunner<T>): Promise<T> {
   const db = new Kysely<unknown>({ dialect: withHistoryTracking(open()) })
   try {
-    return await session(db, keepingLastKeys)
+    return await runner(db, withSequencesPreserved)
   } finally {
     await db.destroy()
   }
 }
 
-/** A rebuilt table has a new sequence, which would give out the keys of deleted rows again. */
-function keepingLastKeys(step: MigrationFunction): MigrationFunction {
+/**
+ * A rebuilt table gets a new sequence, which would reuse the keys of deleted rows. This moves it to the old
+ * sequence's value.
+ */
+function withSequencesPreserved(step: MigrationFunction): MigrationFunction {
   return async (db) => {
     const before = new Map((await SEQUENCES.execute(db)).rows.map((sequence) => [sequence.owner, sequence]))
     await step(db)
