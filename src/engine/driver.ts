@@ -3,6 +3,9 @@ import type { Column, Table } from '../schema/model.js'
 import type { Canonical, Entity, KeyValue } from '../schema/values.js'
 import type { Eventually } from '../util/eventually.js'
 import type { Visibility } from './compiler/namespace.js'
+import type { CacheKey } from './plans/cache-key.js'
+import type { Comparison } from './plans/plan.js'
+import type { CallValues } from './plans/slot.js'
 import type { RawRow } from './values/row-mapper.js'
 
 export interface Statement {
@@ -17,13 +20,6 @@ export interface Statement {
   readonly replan?: boolean
   /** The comparisons whose values may change the best plan. */
   readonly comparisons?: readonly Comparison[]
-}
-
-export interface Comparison {
-  readonly column: Column
-  readonly equality: boolean
-  /** The statement has a limit, and orders by this column first. */
-  readonly leadsOrder: boolean
 }
 
 /** The result of a statement whose shape only the database knows. */
@@ -43,30 +39,31 @@ export type Values = (Canonical | undefined)[]
 export interface Change {
   readonly values: Values
   readonly expressions: ReadonlyMap<Column, OperationNode>
-  /** What subqueries in the expressions see. */
-  readonly visibility?: Visibility
+  /** This column takes its value only where it is NULL. */
+  readonly ifNull?: Column
 }
 
-/**
- * Begins the call's transaction, if it has not begun. A writer skips this only where one statement is the whole write.
- */
-export type EnsureTransaction = () => Eventually<void>
+/** What a writer needs of the call that it writes for. */
+export interface WriteCall {
+  /** A writer begins it, unless one statement is the whole write. */
+  readonly transaction: { begin(): Eventually<void> }
+  /** What subqueries in expressions see, and where the call's plans are cached. */
+  readonly filters: Visibility & { readonly plans: CacheKey }
+  readonly values: CallValues
+}
 
 /** Bulk writes. Each returns the rows as the database then holds them, in any order. Updates raise the version. */
 export interface Writer {
-  /** Returns the rows in input order. Either all rows have a value for the auto-numbered column, or none has. */
-  insert(table: Table, rows: readonly Values[], ensureTransaction: EnsureTransaction): Promise<Entity[]>
+  /** Returns every row, in input order, or fails. Either all rows have a value for the auto-numbered column, or none has. */
+  insert(table: Table, rows: readonly Values[], call: WriteCall): Promise<Entity[]>
   /** Each row holds its key, and at least one column to write. */
-  update(table: Table, rows: readonly Values[], ensureTransaction: EnsureTransaction): Promise<Entity[]>
-  change(
-    table: Table,
-    keys: readonly KeyValue[],
-    change: Change,
-    ensureTransaction: EnsureTransaction,
-  ): Promise<Entity[]>
-  delete(table: Table, keys: readonly KeyValue[], ensureTransaction: EnsureTransaction): Promise<Entity[]>
+  update(table: Table, rows: readonly Values[], call: WriteCall): Promise<Entity[]>
+  change(table: Table, keys: readonly KeyValue[], change: Change, call: WriteCall): Promise<Entity[]>
+  delete(table: Table, keys: readonly KeyValue[], call: WriteCall): Promise<Entity[]>
   /** A subquery over rows that are not stored. It has the table's columns, then each row's position in the list. */
   virtualRows(table: Table, rows: readonly Values[], position: Column): Promise<OperationNode>
+  /** The number after the highest that an auto-numbered column holds, if its sequence is behind that. */
+  nextPastSequence(table: Table, column: Column): Promise<bigint | undefined>
   /** Moves the sequences of these columns past what the table holds. */
   advanceSequences(table: Pick<Table, 'sql'>, columns: readonly string[]): Promise<void>
 }
@@ -81,12 +78,8 @@ export interface BeginOptions {
 /** One connection, held by one caller at a time. Its errors are already the store's classes. */
 export interface Connection {
   readonly writer: Writer
-  /** `compared` holds the value of each of the statement's `comparisons`. */
-  rows(
-    statement: Statement,
-    parameters: readonly unknown[],
-    compared?: readonly unknown[],
-  ): Eventually<RawRow[]>
+  /** `values` are those that the statement's `comparisons` read. */
+  rows(statement: Statement, parameters: readonly unknown[], values?: CallValues): Eventually<RawRow[]>
   /** Hands over a result of any size row by row. It needs a transaction. */
   scan(statement: Statement, parameters: readonly unknown[], visit: (row: RawRow) => void): Eventually<void>
   execute(statement: Statement, parameters: readonly unknown[]): Eventually<StatementResult>

@@ -6,6 +6,7 @@ import type { Eventually } from '../util/eventually.js'
 import type { Compiler } from './compiler/compiler.js'
 import type { Syntax } from './compiler/syntax.js'
 import type { Connection, Driver } from './driver.js'
+import { PlanCache } from './plans/cache-key.js'
 import { Transaction, type TransactionSettings } from './transaction.js'
 
 /** All that differs between SQLite and PostgreSQL. */
@@ -27,6 +28,7 @@ const ambient = new AsyncLocalStorage<ReadonlyMap<Engine, Transaction>>()
 export class Engine {
   readonly model: Model
   readonly platform: Platform
+  readonly plans = new PlanCache()
   #held = 0
   #closing?: Promise<void>
   #onIdle?: () => void

@@ -23,3 +23,22 @@ export function identityOf(key: KeyValue): unknown {
   // NUL is a safe separator, as no stored text contains it.
   return key.map((part) => (part === null ? '\0' : identityOf(part))).join('\0')
 }
+
+export const keyOfParts = (parts: readonly Canonical[]): KeyValue => (parts.length === 1 ? parts[0] : parts)
+
+/** A foreign key's value as the columns on its other side take it. SQLite and the config let the two differ in kind. */
+export function convertKey(from: readonly Column[], to: readonly Column[], key: KeyValue): KeyValue {
+  if (from.every(({ kind }, i) => kind === to[i].kind)) return key
+  const parts = from.length === 1 ? [key] : (key as readonly Canonical[])
+  return keyOfParts(
+    parts.map((part, i) => (part === null || from[i].kind === to[i].kind ? part : convertPart(to[i], part))),
+  )
+}
+
+function convertPart(column: Column, value: Canonical): Canonical {
+  const { kind } = column
+  if (kind === 'text') return String(value)
+  const converted =
+    kind === 'integer' || kind === 'float' ? Number(value) : kind === 'decimal' ? String(value) : value
+  return comparisonEncoder(column)(converted)
+}

@@ -1,8 +1,12 @@
-import type { Column, Table } from '../schema/model.js'
-import type { Canonical, KeyValue } from '../schema/values.js'
+import { DatabaseError } from '../errors.js'
+import { quote, type Column, type Table } from '../schema/model.js'
+import type { Canonical, Entity, KeyValue } from '../schema/values.js'
 import type { Compiled, Compiler } from './compiler/compiler.js'
 import type { Syntax } from './compiler/syntax.js'
-import type { Change, Values } from './driver.js'
+import type { Change, Values, WriteCall } from './driver.js'
+import type { CacheKey } from './plans/cache-key.js'
+import { findPlan, keepPlan, type Plan } from './plans/plan.js'
+import { Slot } from './plans/slot.js'
 
 /** Key columns come first in a table, and so in `Values`. */
 export function keyOfValues(table: Table, row: Values): KeyValue {
@@ -32,27 +36,79 @@ export function signatureOf(row: Values): string {
   return signature
 }
 
-/** The `update` that makes one change to many rows. `assign` writes the right side of `set` for a plain value. */
-export function compileChange(
-  compiler: Compiler,
-  table: Table,
-  keys: readonly KeyValue[],
-  { values, expressions, visibility }: Change,
-  assign: (column: Column, bind: () => string) => string,
-): Compiled {
-  return compiler.compile(visibility, () => {
-    const bind = (column: Column): string => compiler.bind(storedValue(compiler.syntax, column, values))
-    const items = [
-      ...givenColumns(table, values).map((column) => `${column.sql} = ${assign(column, () => bind(column))}`),
-      ...Array.from(
-        expressions,
-        ([column, node]) => `${column.sql} = ${compiler.assigned(table, column, node)}`,
-      ),
-      ...versionBump(table),
-    ]
-    return `update ${table.sql} set ${items.join(', ')} where ${compiler.matchAny(table, table.key, keys)}`
-  })
+/** Extends a cache key by the set of columns that a row gives. */
+export function withColumnsOf(key: CacheKey, row: Values): CacheKey {
+  for (let i = 0; i < row.length; i++) if (row[i] !== undefined) key = key.next(i)
+  return key.next(null)
 }
+
+/**
+ * One of a writer's statements, compiled once for each shape of call. `key` extends the call's by all else that the SQL
+ * depends on. `write` gets a slot for each of `data`, and must not read those directly.
+ */
+export function compileWrite(
+  compiler: Compiler,
+  { filters, values: own }: WriteCall,
+  key: CacheKey,
+  data: readonly unknown[],
+  write: (compiler: Compiler, slots: readonly Slot[]) => string,
+): Compiled & Pick<Plan, 'replan'> {
+  const values = own.length === 0 ? data : [...own, ...data]
+  let plan = findPlan(key, values)
+  if (!plan) {
+    const slots = data.map((_, i) => Slot.at(own.length + i))
+    plan = keepPlan(
+      key,
+      compiler.compilePlan(filters, () => write(compiler, slots), values),
+    )
+  }
+  return { sql: plan.sql, parameters: plan.parameters(values), replan: plan.replan }
+}
+
+/** Binds a column's value in the row that a slot holds. */
+export function bindStored({ plan, syntax }: Compiler, column: Column, row: Slot): string {
+  return plan.bind(row, storedValueOf(syntax, column))
+}
+
+const storedValueOf =
+  (syntax: Syntax, column: Column) =>
+  (row: unknown): unknown =>
+    storedValue(syntax, column, row as Values)
 
 export const storedValue = (syntax: Syntax, column: Column, row: Values): unknown =>
   syntax.stored(column, (row[column.index] ?? null) as Canonical)
+
+/** The cache key of a change. Its expressions are part of the call's shape already. */
+export const keyOfChange = (key: CacheKey, { values, ifNull }: Change): CacheKey =>
+  withColumnsOf(key.next('change').next(ifNull), values)
+
+/** The `set` list of a change whose values are in `row`. `assign` writes the right side for a plain value. */
+export function assignmentsSql(
+  compiler: Compiler,
+  table: Table,
+  { values, expressions, ifNull }: Change,
+  row: Slot,
+  assign: (column: Column, bind: () => string) => string,
+): string {
+  const plain = givenColumns(table, values).map((column) => {
+    const bind = (): string => bindStored(compiler, column, row)
+    const value =
+      column === ifNull ? `coalesce(${table.alias}.${column.sql}, ${bind()})` : assign(column, bind)
+    return `${column.sql} = ${value}`
+  })
+  const computed = Array.from(
+    expressions,
+    ([column, node]) => `${column.sql} = ${compiler.assigned(table, column, node)}`,
+  )
+  return [...plain, ...computed, ...versionBump(table)].join(', ')
+}
+
+/** A trigger can store a row elsewhere and skip it. The store could then neither return the row nor check its scope. */
+export function requireAllInserted(table: Table, inserted: Entity[], expected: number): Entity[] {
+  if (inserted.length >= expected) return inserted
+  throw new DatabaseError(
+    `A trigger on ${quote(table.id)} skipped or removed a new row, so the store cannot return it. The write was undone. ` +
+      'Write to the table that keeps such rows, or use `store.db`.',
+    { table: table.id },
+  )
+}

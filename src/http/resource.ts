@@ -69,7 +69,8 @@ export function resolveResource({ engine, lifecycles }: Context, config: Resourc
   const [key] = table.key
   if (table.key.length !== 1 || !isUsableInUrl(key))
     refuse(`needs a one-column key that can stand in a path, and ${quote(table.id)} has none`)
-  for (const verb of config.verbs) if (verb !== 'read') requireWritable(table, verb)
+  for (const verb of config.verbs)
+    if (verb !== 'read') requireWritable({ rules: { tenants: [] } }, table, verb)
   const write = columnsOf(table, config.write)
   for (const column of write) {
     if (!isWritable(table, column, 'create'))

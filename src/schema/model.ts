@@ -1,4 +1,5 @@
 import { InvalidArgumentError, SchemaMismatchError } from '../errors.js'
+import { memo } from '../util/memo.js'
 import { SCHEMA_FORMAT, type ColumnSchema, type Schema, type TableSchema } from './schema.js'
 
 export interface Column extends ColumnSchema {
@@ -95,13 +96,31 @@ export class Model {
     return match && this.find(match[0])
   }
 
-  relation(from: Table, name: string): Relation | undefined {
-    const relations = from.definition.relations
-    if (!relations || !Object.hasOwn(relations, name)) return undefined
-    const { table: id, many = false, columns, references } = relations[name]
-    const table = this.table(id)
-    return { name, table, many, columns: columnsOf(from, columns), references: columnsOf(table, references) }
+  /** The tables that the database may find under a name other than their own here: its own name, in any case. */
+  alsoNamed(name: string): Table[] {
+    const folded = name.toLowerCase()
+    return Object.entries(this.#definitions)
+      .filter(([id, table]) => (table.name ?? id).toLowerCase() === folded)
+      .map(([id]) => this.table(id))
   }
+
+  relation(from: Table, name: string): Relation | undefined {
+    return this.#relations(from).get(name)
+  }
+
+  /** The relations that lead from a table's foreign keys to their parents. */
+  readonly foreignKeys = memo((from: Table): readonly Relation[] =>
+    [...this.#relations(from).values()].filter(({ many }) => !many),
+  )
+
+  readonly #relations = memo((from: Table): ReadonlyMap<string, Relation> => {
+    const relations = Object.entries(from.definition.relations ?? {}).map(([name, schema]): Relation => {
+      const table = this.table(schema.table)
+      const [columns, references] = [columnsOf(from, schema.columns), columnsOf(table, schema.references)]
+      return { name, table, many: schema.many ?? false, columns, references }
+    })
+    return new Map(relations.map((it) => [it.name, it]))
+  })
 }
 
 /** Looks up columns by field name. Throws for an unknown one. */

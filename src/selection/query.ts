@@ -29,20 +29,18 @@ const eb = expressionBuilder<AnyTables, string>()
 const builderOf = memo((table: Table) =>
   withUnsplitNames(table)(eb.selectFrom(table.id.replaceAll(' as ', ' '))),
 )
+const strictBuilderOf = memo((table: Table) => strictly(withUnsplitNames(table)(eb)))
 const emptyQueryOf = memo((table: Table) => builderOf(table).toOperationNode())
 
 export const isQuery = (value: unknown): boolean =>
   typeof value === 'function' || isOperationNodeSource(value)
 
-/**
- * The user's query as a syntax tree. Pass `strict` for a write, to refuse conditions that Kysely would silently drop.
- */
-export function parseQuery(table: Table, query: unknown, strict = false): SelectQueryNode | undefined {
-  if (query === undefined) return undefined
+/** The user's query as a syntax tree: a select on the table, or a template that selects its key. */
+export function parseQuery(table: Table, query: unknown, strict: boolean): SelectQueryNode | RawNode {
   const built =
     typeof query === 'function' ? query(strict ? strictly(builderOf(table)) : builderOf(table)) : query
   const node = isOperationNodeSource(built) ? built.toOperationNode() : undefined
-  if (node && RawNode.is(node)) return fromTemplate(table, node)
+  if (node && RawNode.is(node)) return node
   if (node && SelectQueryNode.is(node) && typeof query === 'function' && isOn(table, node))
     return checked(node)
   throw new InvalidArgumentError(
@@ -69,7 +67,17 @@ function checked(node: SelectQueryNode): SelectQueryNode {
   return fetch ? { ...node, fetch: undefined, limit: LimitNode.create(fetch.rowCount) } : node
 }
 
-/** A template that selects the key. A single key column is matched by position, and several by name. */
+const keyQueries = new WeakMap<RawNode, SelectQueryNode>()
+
+/**
+ * The query for a template that selects the key. A single key column is matched by position, and several by name.
+ * Each template has one such query, since a query's identity is part of the cache key.
+ */
+export function asKeyQuery(table: Table, template: RawNode): SelectQueryNode {
+  if (!keyQueries.has(template)) keyQueries.set(template, fromTemplate(table, template))
+  return keyQueries.get(template)!
+}
+
 function fromTemplate(table: Table, template: RawNode): SelectQueryNode {
   requireKey(table, 'A `sql` template as a query')
   const where = fragment((compiler) => {
@@ -83,12 +91,11 @@ function fromTemplate(table: Table, template: RawNode): SelectQueryNode {
 }
 
 /** Evaluates `(eb) => expression`, as a scope or a change gives it. */
-export function parseExpression(what: string, build: unknown, table?: Table): OperationNode {
-  const built: unknown =
-    typeof build === 'function' ? build(strictly(table ? withUnsplitNames(table)(eb) : eb)) : build
+export function parseExpression(what: () => string, build: unknown, table: Table): OperationNode {
+  const built: unknown = typeof build === 'function' ? build(strictBuilderOf(table)) : build
   if (isOperationNodeSource(built)) return (built as OperationNodeSource).toOperationNode()
   throw new InvalidArgumentError(
-    `${what} returned ${describeType(built)}. Return an expression, as in (eb) => eb(…).`,
+    `${what()} returned ${describeType(built)}. Return an expression, as in (eb) => eb(…).`,
   )
 }
 

@@ -13,8 +13,7 @@ import { Namespace } from '../engine/compiler/namespace.js'
 import { derivedTable, referenceTo } from '../engine/compiler/nodes.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, type Column, type Model, type Table } from '../schema/model.js'
-import { hidesRows, visibleRows } from './row-filters.js'
-import { POSITION, type Selection } from './selection.js'
+import { POSITION, type SelectionTemplate } from './selection.js'
 
 const NUMBERED = 'kysely_store_numbered'
 
@@ -31,14 +30,18 @@ export interface RootTable {
 }
 
 /** With `identified`, the statement must tell rows apart even if the table has no key. */
-export function rootOf({ table, filters, deleted, virtualRows }: Selection, identified: boolean): RootTable {
+export function rootOf(
+  { table, filters, deleted, virtualRows }: SelectionTemplate,
+  identified: boolean,
+): RootTable {
   if (virtualRows) return { table, from: derivedTable(table, virtualRows, true), identity: [POSITION] }
-  const rows = visibleRows(deleted ? { ...filters, deleted } : filters, table)
-  const stored = rows ?? fragment(() => table.sql)
+  const rows = filters.visibleRows(table, deleted)
+  const stored = rows ?? fragment((compiler) => compiler.tableSql(table))
   if (table.key.length > 0 || !identified) {
+    // By its plain name, the table would get the filters of joined tables.
     const from =
-      rows || hidesRows(filters, table)
-        ? derivedTable(table, stored, filters.past !== undefined)
+      rows || filters.rowsOf(table)
+        ? derivedTable(table, stored, filters.showsPast)
         : TableNode.create(table.id)
     return { table, from, identity: table.key, byValue: table.key.length === 0 }
   }

@@ -1,85 +1,203 @@
-import { ParensNode, type OperationNode } from 'kysely'
+import { ParensNode, type OperationNode, type TableNode } from 'kysely'
 import type { Compiler } from '../engine/compiler/compiler.js'
 import { fragment } from '../engine/compiler/fragment.js'
 import { Namespace, type Visibility } from '../engine/compiler/namespace.js'
-import { derivedTable } from '../engine/compiler/nodes.js'
+import { derivedTable, tableId } from '../engine/compiler/nodes.js'
+import type { CacheKey } from '../engine/plans/cache-key.js'
 import { InvalidArgumentError } from '../errors.js'
-import { quote, type Table } from '../schema/model.js'
-import { parseExpression } from './query.js'
+import { quote, type Model, type Relation, type Table } from '../schema/model.js'
+import { TenantSql, type Tenant } from './tenant-sql.js'
 
 export type Deleted = 'exclude' | 'include' | 'only'
 
-/** The tables as they were after a revision. */
-export interface Past {
-  readonly revision: number
-  /** The table's rows at that revision, or undefined where its present rows are used. */
-  rowsOf(table: Table): OperationNode | undefined
-  /** What the subqueries of scopes see. */
-  forScopes(): Past
+/** A subquery to read in place of a table's stored rows, or undefined to read those. */
+export type RowSource = (table: Table) => OperationNode | undefined
+
+/** Where tables are read from, if not from their present rows. */
+export interface Sources {
+  /** For the tables that the call and its query name. */
+  readonly queried?: RowSource
+  /** For the tables in the subqueries of scopes. */
+  readonly inScopes?: RowSource
+  /** For the parents through which a row belongs to a tenant. The rows may come in several parts. */
+  readonly parents?: (table: Table) => readonly OperationNode[] | undefined
 }
 
-/** Which rows a store sees. */
-export interface RowFilters {
-  /** Conditions, each `(eb) => expression`, by table. */
-  readonly scopes: ReadonlyMap<Table, readonly unknown[]>
+interface Settings {
+  readonly model: Model
   readonly deleted: Deleted
-  readonly past?: Past
+  /** The conditions on each table that the call may read. Undefined for a store without scopes. */
+  readonly scopes?: ReadonlyMap<Table, readonly OperationNode[]>
+  readonly tenants: readonly Tenant[]
+  readonly sources?: Sources
 }
+
+const DERIVED = {}
+const NO_ROWS = fragment(() => '')
 
 /**
- * The visible rows of a table as a subquery, or nothing where all show. A query then cannot reach the others, whatever
- * its conditions and joins, and both engines flatten the subquery. `source` takes the place of the stored rows.
+ * The one place that decides which rows a call sees: by scopes, tenants, soft delete and `asOf`. It holds slots and no
+ * values, so all calls of one shape share it, and the plans that are compiled with it.
  */
-export function visibleRows(
-  filters: RowFilters,
-  table: Table,
-  source = filters.past?.rowsOf(table),
-): OperationNode | undefined {
-  const scopes = filters.scopes.get(table) ?? []
-  const deletedAt = filters.deleted === 'include' ? undefined : table.deletedAt
-  if (scopes.length === 0 && !deletedAt) return source
-  return fragment((compiler) => {
-    // A scope's subqueries obey the scopes of other tables. Applying its own would recurse for ever.
-    const others = new Map(filters.scopes)
-    others.delete(table)
-    const from = derivedTable(table, source ?? fragment(() => table.sql))
-    const visibility = visibilityOf({ ...filters, scopes: others, past: filters.past?.forScopes() })
-    const rowsOf = (read: Table): OperationNode | undefined => visibility.rowsOf(unshadowed(compiler, read))
-    const names = new Namespace(compiler.model, { rowsOf }).enter({ tables: [from] })
-    return compiler.within(names, () => {
-      const rows = source ? compiler.sourceSql(from) : table.sql
-      const conditions = scopes.map((scope) =>
-        compiler.condition(
-          ParensNode.create(parseExpression(`The scope of ${quote(table.id)}`, scope, table)),
-        ),
-      )
-      if (deletedAt)
-        conditions.push(`${table.alias}.${deletedAt.sql} is ${filters.deleted === 'only' ? 'not ' : ''}null`)
-      return `(select * from ${rows} where ${conditions.join(' and ')})`
+export class RowFilters implements Visibility {
+  /** The statements that were compiled with these filters are cached below this key. */
+  readonly plans: CacheKey
+  readonly #settings: Settings
+
+  constructor(plans: CacheKey, settings: Settings) {
+    this.plans = plans
+    this.#settings = settings
+  }
+
+  /** `deleted: 'only'` filters the queried table. Joined tables and relations show live and deleted rows. */
+  get deletedInJoins(): Deleted {
+    return this.#settings.deleted === 'exclude' ? 'exclude' : 'include'
+  }
+
+  /** The queried table shows rows as they were, whose columns may hold NULL where today's cannot. */
+  get showsPast(): boolean {
+    return this.#settings.sources?.queried !== undefined
+  }
+
+  /** The same filters on other rows. Sources with the same `identity` must give the same SQL. */
+  from(identity: unknown, sources: Sources): RowFilters {
+    return this.#derive(identity, { sources: { ...this.#settings.sources, ...sources } })
+  }
+
+  /** For the parents of a written row, which must be the tenant's, whatever else hides them. */
+  get tenantsOnly(): RowFilters {
+    return this.#derive('tenants only', { scopes: undefined, deleted: 'include' })
+  }
+
+  /** For finding out whether a key is taken by a hidden row. */
+  get none(): RowFilters {
+    return this.#derive('none', { scopes: undefined, tenants: [], deleted: 'include' })
+  }
+
+  #derive(identity: unknown, changes: Partial<Settings>): RowFilters {
+    const key = this.plans.next(DERIVED).next(identity)
+    return (key.entry ??= new RowFilters(key, { ...this.#settings, ...changes })) as RowFilters
+  }
+
+  /** Whether a scope or a tenant limits the table's rows. */
+  restricts(table: Table): boolean {
+    return (
+      this.#scopesOf(table).length > 0 || this.#settings.tenants.some((it) => it.policy.ownershipOf(table))
+    )
+  }
+
+  /** Whether some of the table's stored rows may be hidden. */
+  hides(table: Table, deleted = this.#settings.deleted): boolean {
+    return this.restricts(table) || (table.deletedAt !== undefined && deleted !== 'include')
+  }
+
+  /** What a join or subquery sees of a table. */
+  rowsOf(table: Table): OperationNode | undefined {
+    return this.visibleRows(table, this.deletedInJoins)
+  }
+
+  /**
+   * The visible rows of a table as a subquery, or undefined where all stored rows show. A query cannot reach past the
+   * subquery, whatever its conditions and joins, and both engines flatten it.
+   */
+  visibleRows(
+    table: Table,
+    deleted = this.#settings.deleted,
+    source = this.#settings.sources?.queried?.(table),
+  ): OperationNode | undefined {
+    const condition = this.condition(table, deleted)
+    if (!condition) return source
+    return fragment((compiler) => {
+      const rows = source ? `${compiler.text(source)} as ${table.alias}` : compiler.tableSql(table)
+      return `(select * from ${rows} where ${compiler.text(condition)})`
     })
-  })
+  }
+
+  /** The condition that a row is visible, or undefined where all are. The row goes by its table's alias. */
+  condition(table: Table, deleted = this.#settings.deleted): OperationNode | undefined {
+    if (!this.hides(table, deleted)) return undefined
+    return fragment((compiler) => {
+      const conditions = [
+        ...this.#settings.tenants.flatMap((tenant) => this.#tenantSql(compiler, tenant).owns(table)),
+        ...this.#scopeConditions(compiler, table),
+      ]
+      if (table.deletedAt && deleted !== 'include')
+        conditions.push(`${table.alias}.${table.deletedAt.sql} is ${deleted === 'only' ? 'not ' : ''}null`)
+      return conditions.join(' and ')
+    })
+  }
+
+  /** The condition that a written row is in scope, and that these of its foreign keys stay within the tenant. */
+  writeCondition(table: Table, foreignKeys: readonly Relation[]): OperationNode | undefined {
+    const inScope = this.condition(table, 'include')
+    if (!inScope) return undefined
+    return fragment((compiler) => {
+      const conditions = [compiler.text(inScope)]
+      for (const tenant of this.#settings.tenants)
+        for (const key of foreignKeys)
+          conditions.push(this.#tenantSql(compiler, tenant).mayPointAt(table, key))
+      return conditions.join(' and ')
+    })
+  }
+
+  checkUnknown(node: TableNode): void {
+    const { model, scopes, tenants } = this.#settings
+    const { name } = node.table.identifier
+    if (tenants.length > 0) throw tenants[0].policy.refusal(tableId(node))
+    if (scopes && /^kysely_store_/i.test(name)) {
+      throw new InvalidArgumentError(`A scoped store cannot read ${quote(name)}. Use history or asOf.`)
+    }
+    const table = model.alsoNamed(name).find((it) => this.showsPast || this.hides(it, this.deletedInJoins))
+    if (!table) return
+    throw new InvalidArgumentError(
+      `A query names ${quote(tableId(node))}, which would read ${quote(table.id)} without its scopes, soft delete ` +
+        `or moment. Write '${table.id}', as the generated file does.`,
+    )
+  }
+
+  #scopesOf(table: Table): readonly OperationNode[] {
+    const { scopes } = this.#settings
+    const conditions = scopes ? scopes.get(table) : []
+    // Treating it as unscoped would leak its rows.
+    if (!conditions) throw new TypeError(`The call's description does not name ${quote(table.id)}.`)
+    return conditions
+  }
+
+  /** A scope's subqueries see live rows, whatever the call sees, and obey the scopes of all tables but its own. */
+  #scopeConditions(compiler: Compiler, table: Table): string[] {
+    const conditions = this.#scopesOf(table)
+    if (conditions.length === 0) return []
+    const { model, scopes, sources } = this.#settings
+    const filters = new RowFilters(this.plans, {
+      ...this.#settings,
+      deleted: 'exclude',
+      scopes: new Map(scopes).set(table, []),
+      sources: { ...sources, queried: sources?.inScopes },
+    })
+    const visibility: Visibility = {
+      rowsOf: (read) => filters.rowsOf(unshadowed(compiler, read)),
+      checkUnknown(node) {
+        filters.checkUnknown(node)
+        const { name } = node.table.identifier
+        unshadowed(compiler, { id: name, name })
+      },
+    }
+    const names = new Namespace(model, visibility).enter({ tables: [derivedTable(table, NO_ROWS)] })
+    return compiler.within(names, () => conditions.map((it) => compiler.condition(ParensNode.create(it))))
+  }
+
+  #tenantSql(compiler: Compiler, tenant: Tenant): TenantSql {
+    return new TenantSql(compiler, tenant, (parent) => {
+      const { sql } = unshadowed(compiler, parent)
+      return this.#settings.sources?.parents?.(parent) ?? [fragment(() => sql)]
+    })
+  }
 }
 
 /** A query's `with` would otherwise decide what a scope finds in the table. */
-function unshadowed(compiler: Compiler, table: Table): Table {
+function unshadowed<T extends Pick<Table, 'id' | 'name'>>(compiler: Compiler, table: T): T {
   if (!compiler.isShadowed(table.name)) return table
   throw new InvalidArgumentError(
     `A \`with\` in the query has the name of ${quote(table.id)}, which a scope reads. Give it another name.`,
   )
 }
-
-/**
- * The filters for joins, subqueries and relations. `deleted: 'only'` filters the queried table. Joined tables show
- * live and deleted rows.
- */
-export function filtersForJoins(filters: RowFilters): RowFilters {
-  return filters.deleted === 'only' ? { ...filters, deleted: 'include' } : filters
-}
-
-export function visibilityOf(filters: RowFilters): Visibility {
-  return { rowsOf: (table) => visibleRows(filtersForJoins(filters), table) }
-}
-
-/** Whether the filters may hide stored rows of the table. */
-export const hidesRows = (filters: RowFilters, table: Table): boolean =>
-  filters.scopes.has(table) || (table.deletedAt !== undefined && filters.deleted !== 'include')

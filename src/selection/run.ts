@@ -5,22 +5,23 @@ import type { Column } from '../schema/model.js'
 import type { Entity } from '../schema/values.js'
 import { andThen, type Eventually } from '../util/eventually.js'
 import { inOrderOf } from './match-keys.js'
-import {
-  compileCached,
-  isFixed,
-  prepareByKey,
-  type BoundStatement,
-  type ExecutionContext,
-} from './prepare.js'
+import { compileCached, type BoundStatement, type Build, type ExecutionContext } from './prepare.js'
 import { countOf, select } from './select.js'
-import type { Selection } from './selection.js'
+import type { Selection, SelectionTemplate } from './selection.js'
 
 export function run(
   { engine, transaction }: ExecutionContext,
-  { statement, parameters, compared }: BoundStatement,
+  { statement, parameters, values }: BoundStatement,
 ): Eventually<RawRow[]> {
-  return engine.use(transaction, (connection) => connection.rows(statement, parameters, compared))
+  return engine.use(transaction, (connection) => connection.rows(statement, parameters, values))
 }
+
+/** The result follows the order of the list of keys, which is restored after the read. */
+export const followsList = ({ table, query, match }: SelectionTemplate): boolean =>
+  match?.columns === table.key && !query?.orderBy
+
+export const buildRows: Build = (selection, _, { columns }, { model }) =>
+  select(model, selection, { columns, ordered: !followsList(selection) })
 
 /** The selected rows in the query's order, else the list's, else the key's. For a list, `columns` include the key. */
 export function readRows(
@@ -28,49 +29,37 @@ export function readRows(
   selection: Selection,
   columns: readonly Column[],
 ): Eventually<Entity[]> {
-  const { table, query, match } = selection
-  if (match?.keys.length === 0) return (context.engine.current(context.transaction), [])
-  const { model, platform } = context.engine
-  const shape = resultShape(platform.syntax, table, columns)
-  const listed = match?.columns === table.key && !query?.orderBy
-  const prepared =
-    listed && !query && isFixed(selection)
-      ? prepareByKey(context, selection, shape)
-      : compileCached(context, selection, shape, 'rows', (it) =>
-          select(model, it, { columns, ordered: !listed }),
-        )
-  return andThen(run(context, prepared), (rows) => {
+  const { engine } = context
+  const { table, match } = selection
+  if (match?.keys.length === 0) return (engine.current(context.transaction), [])
+  const shape = resultShape(engine.platform.syntax, table, columns)
+  return andThen(run(context, compileCached(engine, selection, shape, 'rows', buildRows)), (rows) => {
     const entities = rows.map(shape.toEntity)
-    return listed ? inOrderOf(table.key, match.keys, entities) : entities
+    return followsList(selection) ? inOrderOf(table.key, match!.keys, entities) : entities
   })
 }
 
-export function countRows(context: ExecutionContext, selection: Selection): Eventually<number> {
-  const { model, platform } = context.engine
-  const prepared = compileCached(
-    context,
-    selection,
-    resultShape(platform.syntax, selection.table),
-    'count',
-    (it) => {
-      const count = countOf(model, it)
-      return fragment((compiler) => `select ${compiler.text(count)}`)
-    },
-  )
-  return andThen(run(context, prepared), (rows) => Number(rows[0][0]))
+/** Runs a statement whose result is not rows of the table. */
+export function runOnSelection(
+  context: ExecutionContext,
+  selection: Selection,
+  purpose: string,
+  build: Build,
+): Eventually<RawRow[]> {
+  const shape = resultShape(context.engine.platform.syntax, selection.table)
+  return run(context, compileCached(context.engine, selection, shape, purpose, build))
 }
 
+const buildCount: Build = (selection, _, __, { model }) =>
+  fragment((compiler) => `select ${compiler.text(countOf(model, selection))}`)
+
+export function countRows(context: ExecutionContext, selection: Selection): Eventually<number> {
+  return andThen(runOnSelection(context, selection, 'count', buildCount), (rows) => Number(rows[0][0]))
+}
+
+const buildExists: Build = (selection, _, __, { model }) =>
+  fragment((compiler) => `select 1 where exists ${compiler.text(select(model, selection, { columns: [] }))}`)
+
 export function hasRows(context: ExecutionContext, selection: Selection): Eventually<boolean> {
-  const { model, platform } = context.engine
-  const prepared = compileCached(
-    context,
-    selection,
-    resultShape(platform.syntax, selection.table),
-    'exists',
-    (it) => {
-      const rows = select(model, it, { columns: [] })
-      return fragment((compiler) => `select 1 where exists ${compiler.text(rows)}`)
-    },
-  )
-  return andThen(run(context, prepared), (found) => found.length > 0)
+  return andThen(runOnSelection(context, selection, 'exists', buildExists), (rows) => rows.length > 0)
 }

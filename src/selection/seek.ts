@@ -12,16 +12,17 @@ import {
 } from 'kysely'
 import { fragment } from '../engine/compiler/fragment.js'
 import { referenceTo } from '../engine/compiler/nodes.js'
-import { parameterOf } from '../engine/compiler/slot.js'
+import type { Engine } from '../engine/engine.js'
+import type { Slot } from '../engine/plans/slot.js'
 import type { ResultShape } from '../engine/result-shape.js'
 import { referencesTo } from '../engine/write-sql.js'
 import { InvalidArgumentError } from '../errors.js'
-import { quote, type Column, type Model } from '../schema/model.js'
-import { compileCached, type BoundStatement, type ExecutionContext } from './prepare.js'
+import { quote, type Column, type Model, type Table } from '../schema/model.js'
+import { compileCached, type BoundStatement, type Build } from './prepare.js'
 import { NO_QUERY } from './query.js'
 import { ownColumns } from './root.js'
 import { select } from './select.js'
-import type { Selection } from './selection.js'
+import type { Selection, SelectionTemplate } from './selection.js'
 
 export interface SortKey {
   readonly column: Column
@@ -32,10 +33,10 @@ export interface SortKey {
 }
 
 /** The query's order as columns, followed by the key to break ties. */
-export function sortKeysOf(model: Model, { table, filters, query = NO_QUERY }: Selection): SortKey[] {
+export function sortKeysOf(model: Model, table: Table, query = NO_QUERY, inPast: boolean): SortKey[] {
   // A history entry may predate a column or its NOT NULL constraint, and then holds NULL there.
   const isNullable = (column: Column): boolean =>
-    Boolean(column.nullable || (filters.past && column.index >= table.key.length))
+    Boolean(column.nullable || (inPast && column.index >= table.key.length))
   const own = ownColumns(model, table, query)
   const given = (query.orderBy?.items ?? []).map(({ orderBy, direction, nulls, collation }): SortKey => {
     const column = own(orderBy)
@@ -67,29 +68,22 @@ export const reversed = (order: readonly SortKey[]): SortKey[] =>
  * The statement for the first rows after a cursor's position, which holds the sort values as the driver returned them.
  */
 export function prepareSeek(
-  context: ExecutionContext,
+  engine: Engine,
   selection: Selection,
   shape: ResultShape,
   order: readonly SortKey[],
   position: readonly unknown[] | undefined,
   count: number,
 ): BoundStatement {
-  const { model } = context.engine
-  const limit = LimitNode.create(ValueNode.create(count))
-  const limited = { ...selection, query: { ...(selection.query ?? NO_QUERY), limit } }
-  const compared = (position ?? []).map((value, at) => ({
-    column: order[at].column,
-    // All but the last are also tested for a tie.
-    equality: at < order.length - 1,
-    leadsOrder: true,
-    value,
-  }))
-  const purpose = `seek${order.map((it, at) => `${it.descending} ${position && position[at] === null}`).join()}`
-  const build = (general: Selection, values: readonly unknown[]): OperationNode => {
-    const past = position?.map((value, at) => (value === null ? null : values[at]))
-    return select(model, seek(model, general, order, past), { columns: shape.columns, ordered: true })
+  const { model } = engine
+  const purpose = `seek ${count} ${order[0].descending}`
+  const build: Build = (template, slots) => {
+    const limit = LimitNode.create(ValueNode.create(count))
+    const limited = { ...template, query: { ...(template.query ?? NO_QUERY), limit } }
+    const past = position && slots.map((slot) => (slot.sample === null ? null : slot))
+    return select(model, seek(model, limited, order, past), { columns: shape.columns, ordered: true })
   }
-  return compileCached(context, limited, shape, purpose, build, compared)
+  return compileCached(engine, selection, shape, purpose, build, position)
 }
 
 /**
@@ -98,10 +92,10 @@ export function prepareSeek(
  */
 function seek(
   model: Model,
-  selection: Selection,
+  selection: SelectionTemplate,
   order: readonly SortKey[],
-  position: readonly unknown[] | undefined,
-): Selection {
+  position: readonly (Slot | null)[] | undefined,
+): SelectionTemplate {
   const { table, query = NO_QUERY } = selection
   const { limit } = query
   const orderBy = OrderByNode.create(
@@ -121,7 +115,9 @@ function seek(
       const { syntax } = compiler
       const [reference] = referencesTo(table, [column])
       if (operator.startsWith('is')) return `${reference} ${operator}`
-      const placeholder = compiler.bind(parameterOf(position[at], (given) => given))
+      const kind = operator === '=' ? 'equality' : 'range'
+      compiler.plan.comparisons.push({ table, column, kind, leadsOrder: true, read: position[at]!.read })
+      const placeholder = compiler.plan.bind(position[at], (given) => given)
       const value = syntax.comparable(column, syntax.comparand(column, placeholder))
       return `${syntax.comparable(column, reference)}${collation ? ` ${compiler.text(collation)}` : ''} ${operator} ${value}`
     })

@@ -16,12 +16,14 @@ import {
 import type { Compiler } from '../engine/compiler/compiler.js'
 import { fragment } from '../engine/compiler/fragment.js'
 import { referenceTo } from '../engine/compiler/nodes.js'
+import type { Slot } from '../engine/plans/slot.js'
 import { referencesTo } from '../engine/write-sql.js'
 import type { Column, Model } from '../schema/model.js'
+import type { KeyValue } from '../schema/values.js'
 import { isLimited, NO_QUERY } from './query.js'
 import { rankedRows } from './rank.js'
 import { columnNode, ownColumns, requireGroupedByKey, rootOf, tieBreakers, type RootTable } from './root.js'
-import { columnAlias, POSITION, type Match, type Selection } from './selection.js'
+import { columnAlias, POSITION, type Match, type SelectionTemplate } from './selection.js'
 import { ordersByWindow } from './window.js'
 
 export interface Output {
@@ -38,7 +40,7 @@ export interface Output {
  * - for joins, the same with `key in (the query)`, so that each entity stands once;
  * - a ranking of the query's rows, where its order depends on other rows or its limit must come before the match.
  */
-export function select(model: Model, selection: Selection, output: Output): SelectQueryNode {
+export function select(model: Model, selection: SelectionTemplate, output: Output): SelectQueryNode {
   const { table, query = NO_QUERY, match } = selection
   const limited = isLimited(query)
   const grouped = query.groupBy !== undefined || query.having !== undefined
@@ -116,7 +118,7 @@ function selectFromRoot(
 function joinedRows(
   root: RootTable,
   query: SelectQueryNode,
-  match: Match | undefined,
+  match: Match<readonly KeyValue[] | Slot> | undefined,
   columns: readonly Column[],
   order: readonly OrderByItemNode[],
 ): SelectQueryNode {
@@ -161,7 +163,7 @@ function aliasesOf({ selections = [] }: SelectQueryNode): SelectionNode[] {
   )
 }
 
-function matching({ table }: RootTable, { columns, keys }: Match): OperationNode {
+function matching({ table }: RootTable, { columns, keys }: Match<readonly KeyValue[] | Slot>): OperationNode {
   return fragment((compiler) => compiler.matchAny(table, columns, keys))
 }
 
@@ -172,7 +174,7 @@ function keyIn({ table, identity }: RootTable, rows: SelectQueryNode): Operation
 }
 
 /** The number of rows that a selection has, as a scalar subquery. */
-export function countOf(model: Model, selection: Selection): OperationNode {
+export function countOf(model: Model, selection: SelectionTemplate): OperationNode {
   const rows = { ...select(model, selection, { columns: [] }), endModifiers: undefined }
   return fragment(
     (compiler: Compiler) => `(select count(*) from ${compiler.text(rows)} kysely_store_counted)`,

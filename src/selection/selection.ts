@@ -1,27 +1,32 @@
 import type { OperationNode, SelectQueryNode } from 'kysely'
+import type { Slot } from '../engine/plans/slot.js'
 import { computedColumn, type Column, type Table } from '../schema/model.js'
 import type { KeyValue } from '../schema/values.js'
-import type { Deleted, RowFilters } from './row-filters.js'
+import type { Described } from './description.js'
+import type { Deleted } from './row-filters.js'
 
 /** The rows whose columns hold one of some values. */
-export interface Match {
+export interface Match<Keys = readonly KeyValue[]> {
   readonly columns: readonly Column[]
-  readonly keys: readonly KeyValue[]
+  readonly keys: Keys
   /** The query's limit and offset count for each value, as for the children of several parents. */
   readonly each?: boolean
 }
 
 /** The rows that a call acts on: those that pass the filters, the query and the match. */
-export interface Selection {
+export interface Selection<Keys = readonly KeyValue[]> extends Described {
   readonly table: Table
-  readonly filters: RowFilters
+  /** A query from the call's description. Its identity is part of the cache key. */
   readonly query?: SelectQueryNode
-  readonly match?: Match
-  /** Overrides `filters.deleted` for this table, but not for tables that the query joins. */
+  readonly match?: Match<Keys>
+  /** Overrides the store's `deleted` for this table, but not for tables that the query joins. */
   readonly deleted?: Deleted
   /** Rows that are not stored, to select from. `POSITION` tells them apart. */
   readonly virtualRows?: OperationNode
 }
+
+/** A selection as it is compiled: a cached plan has a slot in place of the keys. */
+export type SelectionTemplate = Selection<readonly KeyValue[] | Slot>
 
 /** A row number, which identifies rows that have no key. */
 export const POSITION = computedColumn('kysely_store_position', { kind: 'integer', nullable: false })
@@ -29,6 +34,13 @@ export const POSITION = computedColumn('kysely_store_position', { kind: 'integer
 /** The name of a subquery's result column, by position. */
 export const columnAlias = (position: number): string => `kysely_store_${position}`
 
-export function byKeys(table: Table, keys: readonly KeyValue[] | undefined): Match | undefined {
-  return keys && { columns: table.key, keys }
+/** The visible rows of a table that the query selects, among those with these keys if any are given. */
+export function selectionOf(
+  { filters, values }: Described,
+  table: Table,
+  keys?: readonly KeyValue[],
+  query?: SelectQueryNode,
+  deleted?: Deleted,
+): Selection {
+  return { table, filters, values, query, match: keys && { columns: table.key, keys }, deleted }
 }

@@ -1,5 +1,6 @@
 import { comparisonEncoder } from '../engine/values/canonical.js'
 import { setField } from '../engine/values/row-mapper.js'
+import { snapshot } from '../engine/values/snapshot.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, unknownField, type Column, type Table } from '../schema/model.js'
 import type { Canonical, Entity, KeyValue } from '../schema/values.js'
@@ -13,8 +14,10 @@ const MOST_PER_CALL = 1_000_000
 export interface Target {
   /** Undefined for `ALL`. */
   readonly keys?: readonly KeyValue[]
-  /** What the user gave for each key. */
+  /** Each key as the user gave it, for errors. */
   readonly given: readonly unknown[]
+  /** The version that each entity carries, if any carries one. */
+  readonly versions?: readonly (Canonical | undefined)[]
   readonly one: boolean
 }
 
@@ -40,19 +43,34 @@ export function checkLength(list: readonly unknown[]): void {
 
 export function parseTarget(table: Table, extras: ExtraFields, target: unknown): Target {
   if (target === ALL) return EVERY_ROW
-  if (!Array.isArray(target)) return { keys: [parseKey(table, extras, target)], given: [target], one: true }
+  if (!Array.isArray(target))
+    return { keys: [parseKey(table, extras, target)], given: [publicKey(table, target)], one: true }
   checkLength(target)
   const keys: KeyValue[] = []
-  const check = table.key.length === 1 ? comparisonEncoder(table.key[0]) : undefined
-  for (let i = 0; i < target.length; i++) {
-    const item: unknown = target[i]
-    keys.push(
-      check && (typeof item === 'number' || typeof item === 'string')
-        ? check(item)
-        : parseKey(table, extras, item),
-    )
+  const given: unknown[] = target.slice()
+  const encode = table.key.length === 1 ? comparisonEncoder(table.key[0]) : undefined
+  for (let i = 0; i < given.length; i++) {
+    const item = given[i]
+    const isPlain = encode && (typeof item === 'number' || typeof item === 'string')
+    keys.push(isPlain ? encode(item) : parseKey(table, extras, item))
+    if (!isPlain) given[i] = publicKey(table, item)
   }
-  return { keys, given: target, one: false }
+  return { keys, given, one: false }
+}
+
+/** The target of a write, whose entities may carry versions. */
+export function parseWriteTarget(table: Table, extras: ExtraFields, given: unknown): Target {
+  const target = parseTarget(table, extras, given)
+  if (!table.version || !target.keys) return target
+  const versions = (target.one ? [given] : (given as unknown[])).map((it) => versionOf(table, it))
+  return versions.some((it) => it !== undefined) ? { ...target, versions } : target
+}
+
+/** The version that an entity carries. A bare key carries none. */
+export function versionOf({ version }: Table, given: unknown): Canonical | undefined {
+  const value =
+    version && typeof given === 'object' && isRecord(given) ? fieldOf(given, version.field) : undefined
+  return value === undefined || value === null ? value : comparisonEncoder(version!)(value)
 }
 
 export function parseKey(table: Table, extras: ExtraFields, given: unknown): KeyValue {
@@ -96,9 +114,9 @@ function keyPart(table: Table, column: Column, entity: Entity): Canonical {
 
 /** A key as users see it: the value of its one column, or an object of its columns. */
 export function publicKey({ key }: Pick<Table, 'key'>, given: unknown): unknown {
-  if (!isRecord(given)) return given
-  if (key.length === 1) return given[key[0].field]
+  if (typeof given !== 'object' || !isRecord(given)) return snapshot(given)
+  if (key.length === 1) return snapshot(given[key[0].field])
   const object: Entity = {}
-  for (const { field } of key) setField(object, field, given[field])
+  for (const { field } of key) setField(object, field, snapshot(given[field]))
   return object
 }

@@ -1,7 +1,8 @@
 import type { Engine } from '../engine/engine.js'
 import type { Transaction } from '../engine/transaction.js'
+import type { Table } from '../schema/model.js'
+import { Description, type Described, type Rules } from '../selection/description.js'
 import type { ExecutionContext } from '../selection/prepare.js'
-import type { RowFilters } from '../selection/row-filters.js'
 import type { Lifecycles } from './lifecycle.js'
 
 /** Adds methods to a store or a repository. */
@@ -11,13 +12,13 @@ export type Extension = (base: object) => object
 export interface Items {
   readonly engine: Engine
   readonly lifecycles: Lifecycles
-  readonly filtersOf: (filters: RowFilters) => RowFilters
+  readonly rulesOf: (rules: Rules) => Rules
 }
 
 /** The state behind a store. A derived store has a modified copy. */
 export interface Context extends ExecutionContext {
-  readonly filters: RowFilters
-  /** Set by `scope`. Such a store has no `db`, `revisions` or `undo`, which would bypass the scope. */
+  readonly rules: Rules
+  /** Set by `scope` and `tenant`. Such a store has no `db`, `revisions` or `undo`, which would bypass the scope. */
   readonly scoped?: boolean
   /** The actor that history records for its writes. */
   readonly actor?: string
@@ -33,6 +34,10 @@ export interface Context extends ExecutionContext {
 }
 
 /** The context of a call that has a transaction of its own. */
-export interface Call extends Context {
+export interface Call extends Context, Described {
   readonly transaction: Transaction
 }
+
+/** Begins the description of a call on a table. */
+export const describeCall = ({ engine, rules }: Context, table?: Table): Description =>
+  new Description(engine, rules, table)

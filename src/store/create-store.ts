@@ -25,7 +25,7 @@ function open(options: StoreOptions): object {
   const lifecycles = parseLifecycles(engine.model, tables)
   return toStore({
     engine,
-    filters: { scopes: new Map(), deleted: 'exclude' },
+    rules: { scopes: new Map(), tenants: [], deleted: 'exclude' },
     lifecycles,
     items: openItems(engine, lifecycles, Object.keys(tables ?? {}), options.busyTimeout),
     emptyRead,

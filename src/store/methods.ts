@@ -1,9 +1,9 @@
 import { isTracing, traced } from '../engine/tracing.js'
 import { StoreError } from '../errors.js'
 import type { Table } from '../schema/model.js'
-import { andThen, type Eventually } from '../util/eventually.js'
+import type { Eventually } from '../util/eventually.js'
 import type { Context } from './context.js'
-import { atMoment, refuseInPast, seekAtMoment } from './history/as-of.js'
+import { refuseInPast } from './history/as-of.js'
 import { history } from './history/history.js'
 import { revert } from './history/revert.js'
 import { page } from './read/page.js'
@@ -42,41 +42,47 @@ function withTableName(id: string, error: unknown): unknown {
   return unnamed ? Object.assign(error, { table: id }) : error
 }
 
-/** On a store from `asOf`, a read sees that moment. */
-const reading =
-  (verb: Implementation): Implementation =>
-  (context, table, given) =>
-    context.moment === undefined
-      ? verb(context, table, given)
-      : andThen(
-          verb === read ? seekAtMoment(context, table, given) : undefined,
-          (found) => found ?? atMoment(context, table).then((past) => verb(past, table, given)),
-        )
-
 const writing =
   (verb: Implementation): Implementation =>
   (context, table, given) =>
     context.moment === undefined ? verb(context, table, given) : refuseInPast('A write')
 
-async function* streamRows(
-  context: Context,
-  id: string,
-  [options]: readonly unknown[],
-): AsyncGenerator<unknown> {
+/** Its arguments count as they are now, but it runs, and fails, only when the loop starts. */
+function streamRows(context: Context, id: string, [options]: readonly unknown[]): AsyncGenerator<unknown> {
+  let batches: () => AsyncIterable<unknown[]>
   try {
-    const table = context.engine.model.table(id)
-    for await (const rows of stream(await atMoment(context, table), table, options)) yield* rows
+    batches = stream(context, context.engine.model.table(id), options)
   } catch (error) {
-    throw withTableName(id, error)
+    batches = () => {
+      throw error
+    }
   }
+  return (async function* () {
+    try {
+      for await (const rows of batches()) yield* rows
+    } catch (error) {
+      throw withTableName(id, error)
+    }
+  })()
 }
 
-const READS = { read, readOrThrow, ids, fetch, count, exists, page, scroll, history }
-const WRITES = { create, update, destroy, save, restore, purge, revert }
-
-/** Every call that takes a table. Stores and repositories are both made from this list. */
-export const METHODS: readonly (readonly [string, Method])[] = [
-  ...Object.entries(READS).map(([name, verb]) => [name, method(name, reading(verb))] as const),
-  ...Object.entries(WRITES).map(([name, verb]) => [name, method(name, writing(verb))] as const),
-  ['stream', streamRows],
-]
+/** Every call that takes a table. Stores and repositories both have these. */
+export const METHODS = {
+  create: method('create', writing(create)),
+  read: method('read', read),
+  readOrThrow: method('readOrThrow', readOrThrow),
+  update: method('update', writing(update)),
+  destroy: method('destroy', writing(destroy)),
+  save: method('save', writing(save)),
+  restore: method('restore', writing(restore)),
+  purge: method('purge', writing(purge)),
+  ids: method('ids', ids),
+  fetch: method('fetch', fetch),
+  count: method('count', count),
+  exists: method('exists', exists),
+  page: method('page', page),
+  scroll: method('scroll', scroll),
+  stream: streamRows,
+  history: method('history', history),
+  revert: method('revert', writing(revert)),
+} satisfies Record<string, Method>

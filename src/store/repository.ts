@@ -7,16 +7,18 @@ import { METHODS } from './methods.js'
 
 export function repository(context: Context, id: string): object {
   context.engine.model.table(id)
-  const methods = METHODS.map(([name, method]) => [name, (...given: unknown[]) => method(context, id, given)])
-  return extensible(Object.fromEntries(methods) as object)
+  const members: Record<string, unknown> = {}
+  for (const [name, method] of Object.entries(METHODS))
+    members[name] = (...given: unknown[]) => method(context, id, given)
+  return extensible(members)
 }
 
-function extensible(members: object): object {
-  const self: Record<string, unknown> = merged(members, {
-    extend: (extension: Extension) => extensible(extended(self, extension)),
+function extensible(self: Record<string, unknown>): object {
+  const methods = {
+    extend: (extension: Extension) => extensible(extended(self, extension, {})),
     pick: (...names: string[]) => Object.fromEntries(names.map((name) => [name, member(self, name)])),
-  })
-  return self
+  }
+  return Object.defineProperties(self, Object.getOwnPropertyDescriptors(methods))
 }
 
 function member(repository: Record<string, unknown>, name: string): unknown {
@@ -31,18 +33,18 @@ function member(repository: Record<string, unknown>, name: string): unknown {
 }
 
 /** The extension gets the object as it was before, so a method that it replaces can call the earlier one. */
-export function extended(base: object, extension: Extension): Record<string, unknown> {
+export function extended<T extends object>(base: object, extension: Extension, into: T): T {
   const added: unknown = typeof extension === 'function' ? extension(base) : undefined
-  if (isRecord(added)) return merged(base, added)
+  // Unlike a spread, this leaves getters unread.
+  if (isRecord(added)) return Object.defineProperties(into, { ...ownMembers(base), ...ownMembers(added) })
   throw new InvalidArgumentError(
     `extend got ${describeType(added)} from its argument. It takes a function that returns an object of methods.`,
   )
 }
 
-/** Unlike a spread, this leaves getters unread. */
-function merged(base: object, added: object): Record<string, unknown> {
-  return Object.defineProperties(
-    {},
-    { ...Object.getOwnPropertyDescriptors(base), ...Object.getOwnPropertyDescriptors(added) },
-  )
+function ownMembers(object: object): PropertyDescriptorMap {
+  const members = Object.getOwnPropertyDescriptors(object) as PropertyDescriptorMap
+  // A frozen object's members must still be replaceable by `extend` and `pick`.
+  for (const member of Object.values(members)) member.configurable = true
+  return members
 }

@@ -3,7 +3,7 @@ import { setField } from '../engine/values/row-mapper.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, unknownField, type Column, type Relation, type Table } from '../schema/model.js'
 import type { Entity } from '../schema/values.js'
-import { parseQuery } from '../selection/query.js'
+import type { Description } from '../selection/description.js'
 import { checkOptions, isRecord } from '../util/options.js'
 import type { Context } from './context.js'
 import { FLAG } from './transient/flag.js'
@@ -34,18 +34,20 @@ const NONE = Object.freeze([])
 
 export function parseShape(
   context: Context,
+  description: Description,
   table: Table,
   { select, include }: ShapeOptions,
   needed: readonly Column[] = NONE,
   depth = 0,
 ): Shape {
-  const includes = include === undefined ? NONE : parseIncludes(context, table, include, depth + 1)
+  const includes =
+    include === undefined ? NONE : parseIncludes(context, description, table, include, depth + 1)
   const { computed } = context.lifecycles(table)
   if (select === undefined) {
     return {
       columns: table.columns,
       includes,
-      finish: computed.size > 0 ? (row) => compute(row, computed) : undefined,
+      finish: computed.size > 0 ? (row) => withComputed(row, computed) : undefined,
     }
   }
   if (!Array.isArray(select) || select.length === 0) {
@@ -61,10 +63,10 @@ export function parseShape(
   const columns = computes ? table.columns : [...new Set([...selected, ...needed, ...linking])]
   if (!computes && columns.length === selected.length) return { columns, includes }
   const kept = [...fields, ...includes.map(({ relation }) => relation.name)]
-  return { columns, includes, finish: (row) => pick(computes ? compute(row, computed) : row, kept) }
+  return { columns, includes, finish: (row) => pick(computes ? withComputed(row, computed) : row, kept) }
 }
 
-function compute(row: Entity, computed: ReadonlyMap<string, (row: Entity) => unknown>): Entity {
+export function withComputed(row: Entity, computed: ReadonlyMap<string, (row: Entity) => unknown>): Entity {
   for (const [field, valueOf] of computed) setField(row, field, valueOf(row))
   return row
 }
@@ -75,7 +77,13 @@ function pick(row: Entity, fields: readonly string[]): Entity {
   return picked
 }
 
-function parseIncludes(context: Context, table: Table, include: unknown, depth: number): Include[] {
+function parseIncludes(
+  context: Context,
+  description: Description,
+  table: Table,
+  include: unknown,
+  depth: number,
+): Include[] {
   if (!isRecord(include)) {
     throw new InvalidArgumentError('`include` takes an object of relations, such as { album: true }.')
   }
@@ -90,8 +98,13 @@ function parseIncludes(context: Context, table: Table, include: unknown, depth: 
     const options = (given === true ? {} : given) as ShapeOptions & { query?: unknown }
     checkOptions(`include.${name}`, options, ['query', 'select', 'include'])
     const needed = [...relation.references, ...relation.table.key]
-    const shape = parseShape(context, relation.table, options, needed, depth)
-    return { relation, shape, query: parseQuery(relation.table, options.query) }
+    description.table(relation.table)
+    const query = description.query(relation.table, options.query)
+    return {
+      relation,
+      query,
+      shape: parseShape(context, description, relation.table, options, needed, depth),
+    }
   })
 }
 

@@ -1,101 +1,92 @@
 import { traced } from '../engine/tracing.js'
-import { InvalidArgumentError } from '../errors.js'
-import { quote } from '../schema/model.js'
-import { isQuery } from '../selection/query.js'
-import type { Deleted, RowFilters } from '../selection/row-filters.js'
-import { describeType } from '../util/describe-type.js'
-import { checkOptions, isRecord } from '../util/options.js'
 import type { Context, Extension } from './context.js'
 import { databaseOf } from './database.js'
+import { withOptions, withScopes, withTenant } from './derive.js'
 import { parseMoment } from './history/periods.js'
-import { parseActor, revisions } from './history/revisions.js'
+import { revisions } from './history/revisions.js'
 import { undo } from './history/undo.js'
 import { METHODS } from './methods.js'
 import { extended, repository } from './repository.js'
 import { runTransaction } from './transaction.js'
-import { isTransientContext, transientContext } from './transient/items.js'
-import { scopeOfItems } from './transient/scopes.js'
+import { transientContext } from './transient/items.js'
 
-const contexts = new WeakMap<object, Context>()
+/** Keeps a store's context where its holder cannot reach it, and makes `transient` on first use. */
+class Store {
+  readonly #context: Context
+  #transient?: object;
+
+  [member: PropertyKey]: unknown
+
+  constructor(context: Context) {
+    this.#context = context
+  }
+
+  get transient(): object | undefined {
+    if (this.#context.moment !== undefined) return undefined
+    return (this.#transient ??= toStore(transientContext(this.#context)))
+  }
+
+  static contextOf(store: unknown): Context | undefined {
+    return typeof store === 'object' && store !== null && #context in store ? store.#context : undefined
+  }
+}
 
 /** A store's context, or undefined for any other value. */
-export const contextOf = (store: unknown): Context | undefined => contexts.get(store as object)
+export const { contextOf } = Store
+// A store's holder can reach its class, and must not get the context from there.
+Reflect.deleteProperty(Store, 'contextOf')
 
-/** The object that users hold. Its methods are closures, so they can be passed around on their own. */
+/**
+ * The object that users hold. Its methods are closures, so they can be passed around on their own. An application
+ * makes one for each request, and assigning them by name is many times faster than a loop.
+ */
 export function toStore(context: Context): object {
-  const close = (): Promise<void> => context.engine.close()
-  const call = <T>(name: string, work: () => Promise<T>): Promise<T> =>
-    traced(context.engine, name, undefined, work)
-  const store: Record<PropertyKey, unknown> = {
-    transaction: (code: unknown, options?: object) =>
-      call('transaction', () => runTransaction(context, code, options)),
-    repository: (id: string) => repository(context, id),
-    scope: (conditions: unknown) =>
-      toStore({ ...context, scoped: true, filters: scoped(context, conditions) }),
-    with: (options: unknown) => toStore(adjusted(context, options)),
-    extend: (extension: Extension) => toStore({ ...context, extensions: [...context.extensions, extension] }),
-    asOf: (moment: unknown) => toStore({ ...context, moment: parseMoment('asOf', moment) }),
-    close,
-    [Symbol.asyncDispose]: close,
-  }
-  for (const [name, method] of METHODS)
-    store[name] = (id: string, ...given: unknown[]) => method(context, id, given)
-  // `revisions`, `undo` and `db` would bypass a scope.
-  if (!context.scoped) {
-    store.revisions = (options?: object) => call('revisions', () => revisions(context, options))
-    store.undo = (revision: unknown) => call('undo', () => undo(context, revision))
-  }
-  if (!context.scoped && context.moment === undefined) {
-    let db: unknown
-    Object.defineProperty(store, 'db', {
-      get: () => (db ??= databaseOf(context)),
-      enumerable: true,
-      configurable: true,
-    })
-  }
-  if (context.moment === undefined) {
-    let items: object | undefined
-    Object.defineProperty(store, 'transient', {
-      get: () => (items ??= toStore(transientContext(context))),
-      configurable: true,
-    })
-  }
+  const store = new Store(context)
+  store.create = (id: string, ...given: unknown[]) => METHODS.create(context, id, given)
+  store.read = (id: string, ...given: unknown[]) => METHODS.read(context, id, given)
+  store.readOrThrow = (id: string, ...given: unknown[]) => METHODS.readOrThrow(context, id, given)
+  store.update = (id: string, ...given: unknown[]) => METHODS.update(context, id, given)
+  store.destroy = (id: string, ...given: unknown[]) => METHODS.destroy(context, id, given)
+  store.save = (id: string, ...given: unknown[]) => METHODS.save(context, id, given)
+  store.restore = (id: string, ...given: unknown[]) => METHODS.restore(context, id, given)
+  store.purge = (id: string, ...given: unknown[]) => METHODS.purge(context, id, given)
+  store.ids = (id: string, ...given: unknown[]) => METHODS.ids(context, id, given)
+  store.fetch = (id: string, ...given: unknown[]) => METHODS.fetch(context, id, given)
+  store.count = (id: string, ...given: unknown[]) => METHODS.count(context, id, given)
+  store.exists = (id: string, ...given: unknown[]) => METHODS.exists(context, id, given)
+  store.page = (id: string, ...given: unknown[]) => METHODS.page(context, id, given)
+  store.scroll = (id: string, ...given: unknown[]) => METHODS.scroll(context, id, given)
+  store.stream = (id: string, ...given: unknown[]) => METHODS.stream(context, id, given)
+  store.history = (id: string, ...given: unknown[]) => METHODS.history(context, id, given)
+  store.revert = (id: string, ...given: unknown[]) => METHODS.revert(context, id, given)
+  store.transaction = (code: unknown, options?: object) =>
+    traced(context.engine, 'transaction', undefined, () => runTransaction(context, code, options))
+  store.repository = (id: string) => repository(context, id)
+  store.scope = (conditions: unknown) => toStore(withScopes(context, conditions))
+  store.tenant = (fields: unknown, options?: unknown) => toStore(withTenant(context, fields, options))
+  store.with = (options: unknown) => toStore(withOptions(context, options))
+  store.extend = (extension: Extension) =>
+    toStore({ ...context, extensions: [...context.extensions, extension] })
+  store.asOf = (moment: unknown) => toStore({ ...context, moment: parseMoment('asOf', moment) })
+  store.close = store[Symbol.asyncDispose] = () => context.engine.close()
+  if (!context.scoped) addUnscoped(store, context)
   // Extensions are applied anew, so that their methods keep to a derived store's scope and transaction.
-  const whole = context.extensions.reduce(extended, store)
-  contexts.set(whole, context)
+  let whole: object = store
+  for (const extension of context.extensions) whole = extended(whole, extension, new Store(context))
   return whole
 }
 
-function scoped(context: Context, conditions: unknown): RowFilters {
-  const { engine, filters } = context
-  if (!isRecord(conditions)) {
-    throw new InvalidArgumentError(
-      "scope takes a condition for each table, as in { doc: (eb) => eb('tenant_id', '=', 7) }.",
-    )
-  }
-  const scopes = new Map(filters.scopes)
-  for (const [id, condition] of Object.entries(conditions)) {
-    const table = engine.model.table(id)
-    if (!isQuery(condition)) {
-      throw new InvalidArgumentError(
-        `The scope of ${quote(id)} is ${describeType(condition)}. It takes (eb) => eb(…).`,
-        { table: id },
-      )
-    }
-    const scope = isTransientContext(context) ? scopeOfItems(table, condition) : condition
-    scopes.set(table, [...(scopes.get(table) ?? []), scope])
-  }
-  return { ...filters, scopes }
-}
-
-function adjusted(context: Context, options: unknown): Context {
-  checkOptions('with', options, ['actor', 'deleted'])
-  const { deleted = context.filters.deleted, actor = context.actor ?? null } = options as {
-    deleted?: Deleted
-    actor?: unknown
-  }
-  if (!['exclude', 'include', 'only'].includes(deleted)) {
-    throw new InvalidArgumentError("`deleted` takes 'include', 'only' or 'exclude'.")
-  }
-  return { ...context, filters: { ...context.filters, deleted }, actor: parseActor(actor) ?? undefined }
+/** These would bypass a scope. */
+function addUnscoped(store: Store, context: Context): void {
+  const { engine } = context
+  store.revisions = (options?: object) =>
+    traced(engine, 'revisions', undefined, () => revisions(context, options))
+  store.undo = (revision: unknown) => traced(engine, 'undo', undefined, () => undo(context, revision))
+  if (context.moment !== undefined) return
+  let db: unknown
+  Object.defineProperty(store, 'db', {
+    get: () => (db ??= databaseOf(context)),
+    enumerable: true,
+    configurable: true,
+  })
 }

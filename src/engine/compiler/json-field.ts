@@ -1,4 +1,5 @@
 import { OperatorNode, ValueNode, type JSONReferenceNode, type OperationNode } from 'kysely'
+import { sampleOf } from '../plans/slot.js'
 import type { Compiler } from './compiler.js'
 
 type Arrow = '->' | '->>'
@@ -19,7 +20,7 @@ export function withArrow(field: JSONReferenceNode, arrow: Arrow): JSONReference
 type Scalar = 'string' | 'number' | 'boolean'
 
 export function scalarOf(node: OperationNode): Scalar | undefined {
-  const type = ValueNode.is(node) ? typeof node.value : undefined
+  const type = ValueNode.is(node) ? typeof sampleOf(node.value) : undefined
   return type === 'string' || type === 'number' || type === 'boolean' ? type : undefined
 }
 

@@ -1,9 +1,13 @@
 import {
+  AggregateFunctionNode,
   AliasNode,
   ColumnNode,
   DefaultQueryCompiler,
+  IdentifierNode,
+  RawNode,
   ReferenceNode,
   TableNode,
+  type CommonTableExpressionNode,
   type DeleteQueryNode,
   type FromNode,
   type GroupByNode,
@@ -17,9 +21,11 @@ import {
   type UpdateQueryNode,
   type WithNode,
 } from 'kysely'
-import { quote, type Column, type Model } from '../../schema/model.js'
+import { InvalidArgumentError } from '../../errors.js'
+import { quote, type Column, type Model, type Table } from '../../schema/model.js'
 import { clausesOfWrite, Namespace, qualified, type Source } from './namespace.js'
-import { tableId } from './nodes.js'
+import { someNode, tableId } from './nodes.js'
+import type { Syntax } from './syntax.js'
 
 /**
  * The compiler's first layer. It tracks which tables are in scope of each clause, maps the user's names to the
@@ -27,11 +33,13 @@ import { tableId } from './nodes.js'
  */
 export abstract class NameCompiler extends DefaultQueryCompiler {
   readonly model: Model
+  readonly syntax: Syntax
   names: Namespace
   #sql = ''
 
-  constructor(model: Model) {
+  constructor(model: Model, syntax: Syntax) {
     super()
+    this.syntax = syntax
     this.model = model
     this.names = new Namespace(model)
   }
@@ -97,8 +105,17 @@ export abstract class NameCompiler extends DefaultQueryCompiler {
     this.within(this.names.enter(clausesOfWrite(node)), () => super.visitMergeQuery(node))
   }
 
-  protected override visitWith(node: WithNode): void {
-    this.within(this.names.outside(), () => super.visitWith(node))
+  protected override visitCommonTableExpression(node: CommonTableExpressionNode): void {
+    this.within(this.names.forExpression(node), () => super.visitCommonTableExpression(node))
+  }
+
+  tableSql(table: Table): string {
+    if (table.schema !== undefined || !this.isShadowed(table.name)) return table.sql
+    if (!this.names.captures(table.name)) return this.syntax.uncaptured?.(table) ?? table.sql
+    if (!this.names.isGuarded) return table.sql
+    throw new InvalidArgumentError(
+      `A \`with\` in the query has the database's name for ${quote(table.id)}, which the call reads. Give it another name.`,
+    )
   }
 
   isShadowed(name: string): boolean {
@@ -142,11 +159,16 @@ export abstract class NameCompiler extends DefaultQueryCompiler {
   protected override visitTable(node: TableNode): void {
     const parent = this.parentNode
     const declared = this.names.sources.get(parent && AliasNode.is(parent) ? parent : node)
-    if (declared?.table) return this.append(qualified(node, declared.table))
+    if (declared?.table) {
+      const sql = qualified(node, declared.table)
+      return this.append(sql === declared.table.sql ? this.tableSql(declared.table) : sql)
+    }
     if (declared || parent?.kind === 'CommonTableExpressionNameNode') return super.visitTable(node)
     // Here the name qualifies a column, or appears in raw SQL.
-    const sql =
-      this.names.source(tableId(node))?.sql ?? (this.mapsNames ? this.names.tableOf(node)?.sql : undefined)
+    const source = this.names.source(tableId(node))
+    const table = source || !this.mapsNames ? undefined : this.names.tableOf(node)
+    if (table) this.names.checkNamed(table)
+    const sql = (source ?? table)?.sql
     if (sql === undefined) super.visitTable(node)
     else this.append(sql)
   }
@@ -197,13 +219,16 @@ export abstract class NameCompiler extends DefaultQueryCompiler {
     const grouped = node.items.map(({ groupBy }) =>
       ReferenceNode.is(groupBy) ? this.names.resolve(groupBy) : undefined,
     )
+    const { selections, having, orderBy, distinctOn } = this.parentNode as SelectQueryNode
     for (const source of this.names.sources.values()) {
       const { table } = source
       const isGrouped = (column: Column): boolean =>
         grouped.some((item) => item?.source === source && item.column === column)
       if (!source.derived || !table?.key.length || !table.key.every(isGrouped)) continue
       for (const column of table.columns) {
-        if (!isGrouped(column) && column.kind !== 'json') this.append(`, ${source.sql}.${column.sql}`)
+        // Only those in use, since some types, such as point, cannot be grouped by.
+        if (isGrouped(column) || !mayUse([selections, having, orderBy, distinctOn], column)) continue
+        if (column.kind !== 'json') this.append(`, ${source.sql}.${column.sql}`)
       }
     }
   }
@@ -216,4 +241,14 @@ export abstract class NameCompiler extends DefaultQueryCompiler {
     })
     super.visitSelectModifier(of ? { ...node, of } : node)
   }
+}
+
+/** Whether these clauses may refer to a column outside an aggregate. */
+function mayUse(clauses: unknown, { field, name }: Column): boolean {
+  const refers = (node: OperationNode): boolean =>
+    node.kind === 'SelectAllNode' ||
+    (ColumnNode.is(node) && node.column.name === field) ||
+    (IdentifierNode.is(node) && node.name === name) ||
+    (RawNode.is(node) && node.sqlFragments.some((sql) => sql.toLowerCase().includes(name.toLowerCase())))
+  return someNode(clauses, refers, (node) => AggregateFunctionNode.is(node) && !node.over)
 }

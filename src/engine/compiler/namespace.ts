@@ -1,6 +1,7 @@
 import {
   AliasNode,
   ColumnNode,
+  ParensNode,
   ReferenceNode,
   SelectAllNode,
   SelectQueryNode,
@@ -20,6 +21,8 @@ import { typeOfSelected } from './type-of.js'
 export interface Visibility {
   /** A subquery that takes the table's place, or nothing where all its stored rows show. */
   rowsOf(table: Table): OperationNode | undefined
+  /** Throws if the statement must not read a table that the generated file does not have by this name. */
+  checkUnknown(node: TableNode): void
 }
 
 /** Something in a `from` or a join. */
@@ -60,6 +63,7 @@ export class Namespace {
   readonly #model: Model
   readonly #visibility?: Visibility
   #expressions?: Map<string, ReadonlyMap<string, Column> | undefined>
+  #with?: WithNode
 
   constructor(model: Model, visibility?: Visibility, parent?: Namespace) {
     this.#model = model
@@ -70,7 +74,7 @@ export class Namespace {
   /** The namespace of a statement that stands inside this one. */
   enter({ with: common, tables, joins }: Clauses): Namespace {
     const inner = new Namespace(this.#model, this.#visibility, this)
-    for (const expression of common?.expressions ?? []) inner.#define(expression)
+    if (common) inner.#define(common)
     for (const table of tables) inner.#add(table)
     for (const { table, joinType } of joins ?? []) {
       const full = joinType === 'FullJoin'
@@ -85,20 +89,46 @@ export class Namespace {
     return this.enter({ with: node.with, tables: node.from?.froms ?? [], joins: node.joins })
   }
 
-  /** The same statement without its tables, as its `with` clause sees it. */
-  outside(): Namespace {
-    const outside = new Namespace(this.#model, this.#visibility, this.parent)
-    outside.#expressions = this.#expressions
-    return outside
+  /**
+   * What one expression of the statement's `with` can name: none of the statement's tables, and only the expressions
+   * before it, unless the `with` is recursive. So an expression that is named after a table can read that table.
+   */
+  forExpression(node: CommonTableExpressionNode): Namespace {
+    const names = new Namespace(this.#model, this.#visibility, this.parent)
+    const { expressions = [], recursive } = this.#with ?? {}
+    const known = [...(this.#expressions ?? [])]
+    names.#expressions = new Map(recursive ? known : known.slice(0, expressions.indexOf(node)))
+    return names
   }
 
-  #define({ name, expression }: CommonTableExpressionNode): void {
-    const id = tableId(name.table)
-    const expressions = (this.#expressions ??= new Map()).set(id, undefined)
-    const outputs = SelectQueryNode.is(expression) ? this.outputsOf(expression) : this.#returnedBy(expression)
-    const types = outputs && [...outputs.values()]
-    const renamed = name.columns?.map(({ column }, i) => output(column.name, types?.[i]))
-    expressions.set(id, renamed ? new Map(renamed.map((column) => [column.field, column])) : outputs)
+  #define(node: WithNode): void {
+    this.#with = node
+    const defined = (this.#expressions = new Map())
+    if (node.recursive) for (const { name } of node.expressions) defined.set(tableId(name.table), undefined)
+    for (const { name, expression } of node.expressions) {
+      const outputs = SelectQueryNode.is(expression)
+        ? this.outputsOf(expression)
+        : this.#returnedBy(expression)
+      const types = outputs && [...outputs.values()]
+      const renamed = name.columns?.map(({ column }, i) => output(column.name, types?.[i]))
+      defined.set(tableId(name.table), renamed ? new Map(renamed.map((it) => [it.field, it])) : outputs)
+    }
+  }
+
+  /** Whether a `with` in reach would be read in place of a stored table. SQLite compares such names without case. */
+  captures(name: string): boolean {
+    const isSame = (other: string): boolean => other.toLowerCase() === name.toLowerCase()
+    return [...(this.#expressions?.keys() ?? [])].some(isSame) || this.parent?.captures(name) === true
+  }
+
+  /** The statement is one of the store's calls, and not plain Kysely. */
+  get isGuarded(): boolean {
+    return this.#visibility !== undefined
+  }
+
+  /** Fails for a table that the statement must not name at all. */
+  checkNamed(table: Table): void {
+    this.#visibility?.rowsOf(table)
   }
 
   #returnedBy(node: OperationNode): Map<string, Column> | undefined {
@@ -108,7 +138,7 @@ export class Namespace {
 
   #add(node: OperationNode): Source {
     const alias = AliasNode.is(node) ? aliasOf(node) : undefined
-    const inner = AliasNode.is(node) ? node.node : node
+    const inner = AliasNode.is(node) ? withoutParens(node.node) : node
     const { table, optional = false } = node as Partial<DerivedTable>
     let source: Source
     if (TableNode.is(inner)) {
@@ -135,9 +165,10 @@ export class Namespace {
   #named(node: TableNode, alias?: string): Source {
     const id = tableId(node)
     const name = alias ?? id
-    const defining = this.#defining(id)
+    const defining = node.table.schema ? undefined : this.#defining(id)
     const table = defining ? undefined : this.tableOf(node)
     if (!table) {
+      if (!defining) this.#visibility?.checkUnknown(node)
       const { schema, identifier } = node.table
       const sql =
         alias === undefined && schema ? `${quote(schema.name)}.${quote(identifier.name)}` : quote(name)
@@ -233,6 +264,12 @@ export class Namespace {
     }
     return outputs
   }
+}
+
+/** SQLite reads a table in parentheses as that table. */
+function withoutParens(node: OperationNode): OperationNode {
+  const inner = ParensNode.is(node) ? withoutParens(node.node) : node
+  return TableNode.is(inner) ? inner : node
 }
 
 /** A subquery's result column has the field's name in SQL too. */

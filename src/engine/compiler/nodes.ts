@@ -37,3 +37,22 @@ export function aliasOf(node: AliasNode): string | undefined {
 export function arrowOf({ traversal }: JSONReferenceNode): string | undefined {
   return (traversal.kind === 'JSONPathNode' ? traversal.inOperator : traversal.operator)?.operator
 }
+
+/** The nodes directly below a node. A user's values are none, even if they look like nodes. */
+export function childrenOf(node: OperationNode): OperationNode[] {
+  if (node.kind === 'ValueNode' || node.kind === 'PrimitiveValueListNode') return []
+  return (Object.values(node) as unknown[]).flat().filter(isNode)
+}
+
+const isNode = (part: unknown): part is OperationNode =>
+  (part as Partial<OperationNode> | undefined)?.kind !== undefined
+
+/** Searches a tree, or lists of trees. It does not look at or below a node that it `skips`. */
+export function someNode(
+  part: unknown,
+  test: (node: OperationNode) => boolean,
+  skips?: (node: OperationNode) => boolean,
+): boolean {
+  if (Array.isArray(part)) return part.some((item) => someNode(item, test, skips))
+  return isNode(part) && !skips?.(part) && (test(part) || someNode(childrenOf(part), test, skips))
+}

@@ -9,12 +9,15 @@ import {
   type OperationNode,
 } from 'kysely'
 import { quote } from '../../schema/model.js'
+import { sampleOf } from '../plans/slot.js'
 import type { Compiler } from './compiler.js'
 import { fieldSql, isField, scalarOf, withArrow } from './json-field.js'
-import { parameterOf } from './slot.js'
+import { isLongList } from './syntax.js'
 import { ARITHMETIC, COMPARISONS, CONDITION, operatorOf, PATTERNS, typeOf } from './type-of.js'
 
 const isParameter = (node: OperationNode): node is ValueNode => ValueNode.is(node) && !node.immediate
+
+const isEmpty = (list: unknown): boolean => (list as unknown[]).length === 0
 
 /** Writes a binary operation, converting each value for the column on the other side. */
 export function operationSql(compiler: Compiler, node: BinaryOperationNode): string {
@@ -23,10 +26,13 @@ export function operationSql(compiler: Compiler, node: BinaryOperationNode): str
   if (COMPARISONS.has(operator)) return comparison(compiler, left, operator, right)
   if (operator === 'in' || operator === 'not in') return membership(compiler, left, operator, right)
   if (PATTERNS.has(operator)) {
+    if (ValueNode.is(right)) compiler.noteComparison(left, right.value, 'pattern')
     const subject = isField(left) ? withArrow(left, '->>') : left
     return compiler.pattern(subject, right, operator.endsWith('ilike'), operator.startsWith('not'))
   }
   if (operator.startsWith('between') && AndNode.is(right)) {
+    for (const end of [right.left, right.right])
+      if (ValueNode.is(end)) compiler.noteComparison(left, end.value, 'range')
     const between = (low: OperationNode, high: OperationNode): string =>
       `${operand(compiler, left, low)} between ${operand(compiler, low, left)} and ${operand(compiler, high, left)}`
     if (operator === 'between') return between(right.left, right.right)
@@ -48,17 +54,19 @@ export function operationSql(compiler: Compiler, node: BinaryOperationNode): str
 function comparison(compiler: Compiler, left: OperationNode, operator: string, right: OperationNode): string {
   if (ValueNode.is(right) && right.value === null && right.immediate)
     return `${compiler.text(left)} ${operator} null`
+  const kind = operator === '=' || operator === '==' ? 'equality' : 'range'
+  if (ValueNode.is(right)) compiler.noteComparison(left, right.value, kind)
+  else if (ValueNode.is(left)) compiler.noteComparison(right, left.value, kind)
   const equality = operator === '=' || operator === '!=' || operator === '<>'
   if (equality && isParameter(right) && right.value !== null) {
     const type = typeOf(left, compiler.names)
     if (type && compiler.syntax.hasSpellings(type) && left.kind === 'ReferenceNode') {
       const matcher = compiler.syntax.matchOne([type])
-      let position = 0
-      const spelling = (at: number) => (value: unknown) =>
-        matcher.parameters([compiler.check(type, value)])[at]
-      const match = matcher.sql([compiler.text(left)], () =>
-        compiler.bind(parameterOf(right.value, spelling(position++))),
+      const subject = compiler.text(left)
+      const next = compiler.plan.bindMany(right.value, (value) =>
+        matcher.parameters([compiler.check(type, value)]),
       )
+      const match = matcher.sql([subject], next)
       return operator === '=' ? match : `not (${match})`
     }
   }
@@ -81,13 +89,14 @@ function operand(compiler: Compiler, node: OperationNode, other: OperationNode):
   if (!otherType) return compiler.text(node)
   // Only an integer column needs a whole number. A sum of integers may be compared with 2.5.
   const computed = otherType.kind === 'integer' && other.kind !== 'ReferenceNode'
-  if (computed && isParameter(node) && Number.isFinite(node.value)) return compiler.number(node.value)
+  if (computed && isParameter(node) && Number.isFinite(sampleOf(node.value)))
+    return compiler.number(node.value)
   const sql = compiler.typed(node, otherType)
   return isParameter(node) || PrimitiveValueListNode.is(node) ? syntax.comparand(otherType, sql) : sql
 }
 
 function membership(compiler: Compiler, left: OperationNode, operator: string, right: OperationNode): string {
-  const { names, syntax } = compiler
+  const { names, syntax, plan } = compiler
   const type = typeOf(left, names)
   if (!PrimitiveValueListNode.is(right) && !ValueListNode.is(right)) {
     const otherType = SelectQueryNode.is(right) ? typeOf(right, names) : undefined
@@ -97,15 +106,20 @@ function membership(compiler: Compiler, left: OperationNode, operator: string, r
     const name = quote('kysely_store_members')
     return `${subject} ${operator} (with ${name}(v) as ${compiler.text(right)} select ${member} from ${name})`
   }
-  if (right.values.length === 0) return operator === 'in' ? '1 = 0' : '1 = 1'
+  if (plan.dependOn(right.values, isEmpty)) return operator === 'in' ? '1 = 0' : '1 = 1'
   if (PrimitiveValueListNode.is(right) && type && type !== CONDITION && !type.array && type.kind !== 'json') {
-    const values = Array.from(right.values, (value) => compiler.check(type, value))
-    const match = compiler.match(syntax.matchMany([type]), [compiler.text(left)], values)
+    compiler.noteComparison(left, right.values, 'list')
+    const matcher = syntax.matchMany([type])
+    const subject = compiler.text(left)
+    const next = plan.bindMany(right.values, (list) =>
+      matcher.parameters(Array.from(list as unknown[], (value) => compiler.check(type, value))),
+    )
+    const match = matcher.sql([subject], next, plan.dependOn(right.values, isLongList))
     return operator === 'in' ? match : `not (${match})`
   }
   const members = ValueListNode.is(right)
     ? right.values
-    : Array.from(right.values, (value) => ValueNode.create(value))
+    : plan.items(right.values).map((value) => ValueNode.create(value))
   const subject = operand(compiler, left, members[0])
   return `${subject} ${operator} (${members.map((member) => operand(compiler, member, left)).join(', ')})`
 }

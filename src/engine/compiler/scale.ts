@@ -7,26 +7,29 @@ import {
   type ParensNode,
 } from 'kysely'
 import { formatDecimal } from '../values/decimal.js'
-import type { Namespace } from './namespace.js'
+import type { Compiler } from './compiler.js'
 import { operatorOf, PASS_THROUGH_FUNCTIONS, typeOf } from './type-of.js'
 
 /** The largest scale that the exact result of an expression can have, or NaN if that is unknown. */
-export function scaleOf(node: OperationNode, names: Namespace): number {
-  if (ValueNode.is(node)) return formatDecimal(String(node.value))?.replace(/^[^.]*\.?/, '').length ?? NaN
-  if (node.kind === 'ParensNode') return scaleOf((node as ParensNode).node, names)
+export function scaleOf(node: OperationNode, compiler: Compiler): number {
+  if (ValueNode.is(node)) return compiler.plan.dependOn(node.value, scaleOfValue)
+  if (node.kind === 'ParensNode') return scaleOf((node as ParensNode).node, compiler)
   if (node.kind === 'BinaryOperationNode') {
     const { operands, operators } = chainOf(node)
     if (!operators.every((operator) => operator === '+' || operator === '-' || operator === '*')) return NaN
-    const scales = operands.map((operand) => scaleOf(operand, names))
+    const scales = operands.map((operand) => scaleOf(operand, compiler))
     return operators.includes('*') ? scales.reduce((a, b) => a + b) : Math.max(...scales)
   }
   const { func = '', aggregated, arguments: given = aggregated } = node as Partial<FunctionNode & Aggregate>
   if (given && (func === 'sum' || PASS_THROUGH_FUNCTIONS.has(func)))
-    return Math.max(...given.map((it) => scaleOf(it, names)))
-  const type = typeOf(node, names)
+    return Math.max(...given.map((it) => scaleOf(it, compiler)))
+  const type = typeOf(node, compiler.names)
   if (type?.kind === 'integer' || type?.kind === 'bigint') return 0
   return type?.kind === 'decimal' ? (type.scale ?? (type.precision === undefined ? NaN : 0)) : NaN
 }
+
+const scaleOfValue = (value: unknown): number =>
+  formatDecimal(String(value))?.replace(/^[^.]*\.?/, '').length ?? NaN
 
 type Aggregate = Pick<AggregateFunctionNode, 'aggregated'>
 

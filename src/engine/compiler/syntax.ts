@@ -5,12 +5,14 @@ import type { Decode } from '../values/decode.js'
 /** A condition on some columns whose SQL does not depend on the values that it looks for. */
 export interface Matcher {
   /**
-   * `references` are the columns in SQL; `next` gives the placeholder of each parameter in turn. A statement that
-   * runs once may say how many keys it has, for a better plan.
+   * `references` are the columns in SQL; `next` gives the placeholder of each parameter in turn. A `long` list may get other SQL.
    */
-  sql(references: readonly string[], next: () => string, count?: number): string
+  sql(references: readonly string[], next: () => string, long?: boolean): string
   parameters(keys: readonly KeyValue[]): unknown[]
 }
+
+/** From this length on, a list is worth a plan of its own, with a hash join. */
+export const isLongList = (list: unknown): boolean => (list as unknown[]).length >= 2000
 
 /** How an engine represents values in parameters, results and comparisons. */
 export interface Syntax {
@@ -41,6 +43,8 @@ export interface Syntax {
   findChildren(table: Table, bind: (value: string) => string): string
   /** The clause that lets an insert set a column that is `generated always as identity`. */
   readonly overriding: string
+  /** A table's name in a form that no `with` can capture, if the engine lets a `with` see itself without `recursive`. */
+  readonly uncaptured?: (table: Table) => string
   /** What `limit` takes to mean none. */
   readonly noLimit: string
   /** The engine locks rows and not the whole database, so a selected row may change before its lock is granted. */

@@ -15,6 +15,7 @@ import {
 } from 'kysely'
 import { computedColumn, type Column } from '../../schema/model.js'
 import type { Kind } from '../../schema/schema.js'
+import { sampleOf } from '../plans/slot.js'
 import { kindOfValue } from '../values/canonical.js'
 import { arrowOf } from './nodes.js'
 
@@ -106,7 +107,9 @@ function arithmeticType(
 ): Column | undefined {
   const types = [typeOf(left, names)?.kind, typeOf(right, names)?.kind]
   if (types.includes('decimal') && !types.includes('float')) return computed('decimal')
-  const kinds = [left, right].map((node, i) => (ValueNode.is(node) ? kindOfValue(node.value) : types[i]))
+  const kinds = [left, right].map((node, i) =>
+    ValueNode.is(node) ? kindOfValue(sampleOf(node.value)) : types[i],
+  )
   if (!kinds.every((kind) => WIDEST_FIRST.includes(kind))) return undefined
   return computed(WIDEST_FIRST.find((kind) => kinds.includes(kind))!)
 }
@@ -119,7 +122,7 @@ export function typeOfSelected(node: OperationNode, names: ColumnResolver): Colu
     return typeOf(node, names) ?? results.map((it) => it && typeOfSelected(it, names)).find(Boolean)
   }
   if (!ValueNode.is(node)) return typeOf(node, names)
-  const kind = kindOfValue(node.value)
+  const kind = kindOfValue(sampleOf(node.value))
   return kind === 'boolean' || kind === 'timestamp' || kind === 'bigint' ? computed(kind) : undefined
 }
 

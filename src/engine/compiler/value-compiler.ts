@@ -30,7 +30,10 @@ import { InvalidArgumentError } from '../../errors.js'
 import { computedColumn, Model, quote, type Column, type Table } from '../../schema/model.js'
 import type { Canonical, KeyValue } from '../../schema/values.js'
 import { checkWholeNumber } from '../../util/options.js'
+import { PlanBuilder, type Comparison, type Plan } from '../plans/plan.js'
+import { Slot, type CallValues } from '../plans/slot.js'
 import { comparisonEncoder, kindOfValue, looseValue, storageEncoder } from '../values/canonical.js'
+import { comparedColumns } from './compared-columns.js'
 import type { Compiled, Compiler } from './compiler.js'
 import { fragment, type Fragment } from './fragment.js'
 import { fieldSql, isField } from './json-field.js'
@@ -40,12 +43,12 @@ import { derivedTable } from './nodes.js'
 import { operationSql } from './operations.js'
 import { orderItemSql } from './order.js'
 import { requireSelfContained } from './raw-sql.js'
-import { parameterOf } from './slot.js'
-import type { Matcher, Syntax } from './syntax.js'
+import { isLongList } from './syntax.js'
 import { firstType, operatorOf, PASS_THROUGH_FUNCTIONS, typeOf } from './type-of.js'
 import { encodedFor, withCaseType } from './typed.js'
 
 const NO_TABLES = new Model()
+const NO_VALUES: CallValues = Object.freeze([])
 const ROW_COUNT = computedColumn('offset', { kind: 'integer' })
 
 /**
@@ -53,15 +56,9 @@ const ROW_COUNT = computedColumn('offset', { kind: 'integer' })
  * stored in.
  */
 export abstract class ValueCompiler extends NameCompiler implements Compiler {
-  readonly syntax: Syntax
-  #parameters: unknown[] = []
+  #plan?: PlanBuilder
   /** Raw SQL must be self-contained in the store's own statements, because guards follow it. */
   #checksRawSql = false
-
-  constructor(model: Model, syntax: Syntax) {
-    super(model)
-    this.syntax = syntax
-  }
 
   abstract pattern(left: OperationNode, right: OperationNode, ignoreCase: boolean, negated: boolean): string
   abstract number(value: unknown): string
@@ -69,9 +66,26 @@ export abstract class ValueCompiler extends NameCompiler implements Compiler {
   abstract nullOrder(descending: boolean): string
   protected abstract translateDdl(node: RootOperationNode): RootOperationNode
 
-  compile(visibility: Visibility | undefined, write: (compiler: this) => string): Compiled {
+  get plan(): PlanBuilder {
+    return this.#plan!
+  }
+
+  compilePlan(
+    visibility: Visibility | undefined,
+    write: (compiler: this) => string,
+    values: CallValues,
+  ): Plan {
     this.#checksRawSql = true
-    return this.#run(new Namespace(this.model, visibility), () => write(this))
+    return this.#run(new Namespace(this.model, visibility), values, () => write(this))
+  }
+
+  compile(
+    visibility: Visibility | undefined,
+    write: (compiler: this) => string,
+    values = NO_VALUES,
+  ): Compiled {
+    const plan = this.compilePlan(visibility, write, values)
+    return { sql: plan.sql, parameters: plan.parameters(values) }
   }
 
   /** Compiles a statement of `store.db`. */
@@ -81,40 +95,46 @@ export abstract class ValueCompiler extends NameCompiler implements Compiler {
     try {
       const root = this.mapsNames ? node : this.translateDdl(node)
       const names = new Namespace(this.mapsNames ? this.model : NO_TABLES)
-      return Object.freeze({ query: node, queryId, ...this.#run(names, () => this.text(root)) })
+      const plan = this.#run(names, NO_VALUES, () => this.text(root))
+      return Object.freeze({ query: node, queryId, sql: plan.sql, parameters: plan.parameters(NO_VALUES) })
     } finally {
       this.mapsNames = true
     }
   }
 
-  #run(names: Namespace, write: () => string): Compiled {
-    const parameters = (this.#parameters = [])
+  #run(names: Namespace, values: CallValues, write: () => string): Plan {
+    const plan = (this.#plan = new PlanBuilder(values, this.syntax.placeholder))
     this.nodeStack.length = 0
     this.names = names
     try {
-      return { sql: write(), parameters }
+      return plan.build(write())
     } finally {
-      this.#parameters = []
+      this.#plan = undefined
     }
   }
 
   bind(parameter: unknown): string {
-    return this.syntax.placeholder(this.#parameters.push(parameter))
+    return this.plan.bind(parameter, (given) => given)
   }
 
-  match(matcher: Matcher, references: readonly string[], keys: readonly KeyValue[]): string {
-    const parameters = matcher.parameters(keys)
-    let next = 0
-    return matcher.sql(references, () => this.bind(parameters[next++]), keys.length)
-  }
-
-  matchAny(table: Table, columns: readonly Column[], keys: readonly KeyValue[]): string {
-    const matcher = keys.length === 1 ? this.syntax.matchOne(columns) : this.syntax.matchMany(columns, table)
-    return this.match(
-      matcher,
+  matchAny(table: Table, columns: readonly Column[], keys: readonly KeyValue[] | Slot): string {
+    const { plan, syntax } = this
+    const size = plan.dependOn(keys, sizeOf)
+    if (size === 'long') plan.replan = true
+    const matcher = size === 'one' ? syntax.matchOne(columns) : syntax.matchMany(columns, table)
+    const next = plan.bindMany(keys, matcher.parameters as (keys: unknown) => unknown[])
+    return matcher.sql(
       columns.map(({ sql }) => `${table.alias}.${sql}`),
-      keys,
+      next,
+      size === 'long',
     )
+  }
+
+  noteComparison(node: OperationNode, value: unknown, kind: Comparison['kind']): void {
+    if (!(value instanceof Slot)) return
+    const query = this.nodeStack.findLast(SelectQueryNode.is)
+    for (const compared of comparedColumns(this.names, node, query))
+      this.plan.comparisons.push({ ...compared, kind, read: value.read })
   }
 
   check(column: Column, value: unknown, check = comparisonEncoder): Canonical {
@@ -138,10 +158,17 @@ export abstract class ValueCompiler extends NameCompiler implements Compiler {
   }
 
   value(column: Column, value: unknown, stored: boolean): string {
-    if (column.kind === 'unknown') return this.capture(() => this.appendValue(value))
+    if (column.kind === 'unknown') return this.looseValue(value)
     const { syntax } = this
-    if (stored) return this.bind(syntax.stored(column, this.check(column, value, storageEncoder)))
-    return this.bind(parameterOf(value, (given) => syntax.parameter(column, this.check(column, given))))
+    return this.plan.bind(value, (given) =>
+      stored
+        ? syntax.stored(column, this.check(column, given, storageEncoder))
+        : syntax.parameter(column, this.check(column, given)),
+    )
+  }
+
+  looseValue(value: unknown): string {
+    return this.plan.bind(value, (given) => this.looseParameter(given))
   }
 
   looseParameter(value: unknown): unknown {
@@ -151,7 +178,18 @@ export abstract class ValueCompiler extends NameCompiler implements Compiler {
   }
 
   protected override appendValue(value: unknown): void {
-    this.append(this.bind(this.looseParameter(value)))
+    // What raw SQL does with a value is unknown, so any value may need another plan.
+    if (value instanceof Slot && this.nodeStack.some(isRaw)) this.plan.replan = true
+    this.append(this.looseValue(value))
+  }
+
+  protected override visitPrimitiveValueList({ values }: PrimitiveValueListNode): void {
+    this.append(
+      `(${this.plan
+        .items(values)
+        .map((value) => this.looseValue(value))
+        .join(', ')})`,
+    )
   }
 
   protected override verbatim(sql: string): OperationNode {
@@ -267,8 +305,8 @@ export abstract class ValueCompiler extends NameCompiler implements Compiler {
     if (!ValueNode.is(node)) return this.text(this.subexpression(node))
     const count = (value: unknown): number =>
       checkWholeNumber(name, typeof value === 'bigint' ? Number(value) : value, 0)
-    if (name === 'limit') return String(count(node.value))
-    return this.bind(parameterOf(node.value, (value) => this.syntax.parameter(ROW_COUNT, count(value))))
+    if (name === 'limit') return String(this.plan.dependOn(node.value, count))
+    return this.plan.bind(node.value, (value) => this.syntax.parameter(ROW_COUNT, count(value)))
   }
 
   window(limit?: LimitNode, offset?: OffsetNode): string {
@@ -288,6 +326,9 @@ export abstract class ValueCompiler extends NameCompiler implements Compiler {
     )
   }
 }
+
+const sizeOf = (keys: unknown): 'one' | 'some' | 'long' =>
+  (keys as unknown[]).length === 1 ? 'one' : isLongList(keys) ? 'long' : 'some'
 
 const isRaw = (node: OperationNode | undefined): boolean => node?.kind === 'RawNode' && !('render' in node)
 

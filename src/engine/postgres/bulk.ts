@@ -118,3 +118,11 @@ export function advanceSequenceSql(table: Pick<Table, 'sql'>, column: string, se
     when pg_sequence_last_value(${sequence}::text::regclass) < top then setval(${sequence}::text::regclass, top)
   end from (select max(${column})::int8 as top from ${table.sql}) highest where top is not null`
 }
+
+/** Selects the number after the column's highest, if `advanceSequenceSql` would move the sequence. It moves nothing. */
+export function nextPastSequenceSql(table: Table, column: string): string {
+  return `select top + 1 from (select max(${column})::int8 as top from ${table.sql}) highest, pg_sequence
+    where seqrelid = $1::text::regclass and seqincrement > 0 and case
+      when has_sequence_privilege($1::text, 'update') and has_sequence_privilege($1::text, 'usage, select')
+      then top > coalesce(pg_sequence_last_value(seqrelid), seqstart - 1) end`
+}

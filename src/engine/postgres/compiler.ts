@@ -13,6 +13,7 @@ import { fragment } from '../compiler/fragment.js'
 import { checkPattern, translatePattern, type PatternWords } from '../compiler/pattern.js'
 import { typeOf } from '../compiler/type-of.js'
 import { ValueCompiler } from '../compiler/value-compiler.js'
+import { sampleOf } from '../plans/slot.js'
 import { kindOfValue } from '../values/canonical.js'
 import { formatArray } from './arrays.js'
 import { translateDdl } from './ddl.js'
@@ -38,18 +39,29 @@ export class PostgresCompiler extends ValueCompiler {
     const type = typeOf(left, this.names)
     // The kind `text` covers types that have no `like`, such as inet. For real text the cast costs nothing.
     const subject = type ? `(${this.text(left)})::text` : this.text(left)
-    const given = ValueNode.is(right) && typeof right.value === 'string' ? right.value : undefined
-    if (given !== undefined) checkPattern(this.looseParameter(given) as string)
+    const operator = `${negated ? 'not ' : ''}${ignoreCase ? 'ilike' : 'like'}`
+    if (!ValueNode.is(right) || typeof sampleOf(right.value) !== 'string')
+      return `${subject} ${operator} ${this.text(right)}`
+    const checked = (value: unknown): string => (
+      checkPattern(this.looseParameter(value) as string),
+      value as string
+    )
     // Whether `ilike` folds letters beyond ASCII depends on the database's locale.
-    if (ignoreCase && given !== undefined && /[\u0080-\uffff]/.test(given)) {
-      return `${subject} ${negated ? '!~' : '~'} ${this.bind(`^${translatePattern(given, true, REGEX)}$`)}`
+    if (ignoreCase && this.plan.dependOn(right.value, (value) => /[\u0080-\uffff]/.test(value as string))) {
+      const regex = this.plan.bind(
+        right.value,
+        (value) => `^${translatePattern(checked(value), true, REGEX)}$`,
+      )
+      return `${subject} ${negated ? '!~' : '~'} ${regex}`
     }
-    return `${subject} ${negated ? 'not ' : ''}${ignoreCase ? 'ilike' : 'like'} ${this.text(right)}`
+    if (!right.immediate) return `${subject} ${operator} ${this.plan.bind(right.value, checked)}`
+    return `${subject} ${operator} ${this.text(ValueNode.createImmediate(checked(right.value)))}`
   }
 
   /** Casts the parameter. Otherwise PostgreSQL would give it the other operand's type, which it may not fit. */
-  number(value: unknown): string {
-    const placeholder = this.bind(this.looseParameter(value))
+  number(given: unknown): string {
+    const placeholder = this.looseValue(given)
+    const value = sampleOf(given)
     if (typeof value === 'bigint') return `${placeholder}::int8`
     if (typeof value !== 'number') return placeholder
     // Dates and JSON take int4 operands only.
@@ -102,7 +114,10 @@ export class PostgresCompiler extends ValueCompiler {
     const { selection } = node
     const inner = selection.kind === 'AliasNode' ? selection.node : undefined
     const type =
-      inner && ValueNode.is(inner) && !inner.immediate && SELECTED_VALUE_CASTS[kindOfValue(inner.value)]
+      inner &&
+      ValueNode.is(inner) &&
+      !inner.immediate &&
+      SELECTED_VALUE_CASTS[kindOfValue(sampleOf(inner.value))]
     if (!type) return super.visitSelection(node)
     this.visitNode({ ...selection, node: fragment(() => `${this.text(inner)}::${type}`) } as AliasNode)
   }

@@ -2,7 +2,8 @@ import { computedColumn, type Column, type Model, type Table } from '../../schem
 import type { Compiler } from '../compiler/compiler.js'
 import type { BeginOptions, Connection, Statement, StatementLogger, StatementResult } from '../driver.js'
 import { databaseError } from '../failure.js'
-import type { Statistics } from '../statistics.js'
+import type { CallValues } from '../plans/slot.js'
+import type { Statistics } from '../plans/statistics.js'
 import type { RawRow } from '../values/row-mapper.js'
 import type { PooledClient, Result, ResultField } from './client.js'
 import { endsSession, isStaleName, postgresFailure, sqlStateOf } from './errors.js'
@@ -123,26 +124,24 @@ export class PostgresConnection implements Connection {
       this.#shared.staleBelow = nextStatementNumber()
   }
 
-  rows(
-    statement: Statement,
-    parameters: readonly unknown[],
-    compared?: readonly unknown[],
-  ): Promise<RawRow[]> {
+  rows(statement: Statement, parameters: readonly unknown[], values?: CallValues): Promise<RawRow[]> {
     const { prepare, statistics } = this.#shared
-    if (!compared || !prepare) return this.#query(statement, parameters, false, true).then(rowsOf)
-    const table = statement.table!
+    const { sql, table, comparisons } = statement
+    if (!comparisons?.length || !prepare) return this.#query(statement, parameters, false, true).then(rowsOf)
     const run = (): Promise<RawRow[]> =>
       this.rows(
-        statistics.suitsOnePlan(statement, compared)
-          ? statement
-          : { sql: statement.sql, table, replan: true },
+        { sql, table, replan: statement.replan || !statistics.suitsOnePlan(comparisons, values!) },
         parameters,
       )
-    if (!statistics.isDue(table)) return run()
-    return this.#query({ sql: STATISTICS_QUERY, table }, [table.sql], true).then(({ rows }) => {
-      statistics.learn(table, distributionsOf(rows))
-      return run()
-    })
+    const due = statistics.due(comparisons)
+    return due ? this.#readStatistics(due).then(run) : run()
+  }
+
+  async #readStatistics(tables: readonly Table[]): Promise<void> {
+    for (const table of tables) {
+      const { rows } = await this.#query({ sql: STATISTICS_QUERY, table }, [table.sql], true)
+      this.#shared.statistics.learn(table, distributionsOf(rows))
+    }
   }
 
   async scan(

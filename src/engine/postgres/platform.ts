@@ -1,6 +1,6 @@
 import { PostgresAdapter, PostgresIntrospector } from 'kysely'
 import type { Platform } from '../engine.js'
-import { Statistics } from '../statistics.js'
+import { Statistics } from '../plans/statistics.js'
 import type { PostgresPool } from './client.js'
 import { PostgresCompiler } from './compiler.js'
 import type { SharedState } from './connection.js'

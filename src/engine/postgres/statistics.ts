@@ -1,4 +1,4 @@
-import { USUAL, type Distribution, type Distributions } from '../statistics.js'
+import { USUAL, type Distribution, type Distributions } from '../plans/statistics.js'
 import type { RawRow } from '../values/row-mapper.js'
 
 /**

@@ -6,9 +6,6 @@ import { decoders, type Decode } from '../values/decode.js'
 import { unreadable } from '../values/invalid-value.js'
 import { formatArray, parseArray } from './arrays.js'
 
-/** From this length on, a list is worth a hash join. */
-const LONG_LIST = 2000
-
 function scalar(column: Column, value: Canonical): unknown {
   if (value === null) return null
   // A column without a time zone ignores the offset, so one format serves both timestamp types.
@@ -120,11 +117,11 @@ function matchMany(columns: readonly Column[], table?: Table): Matcher {
   const part = (key: KeyValue, i: number): Canonical =>
     columns.length === 1 ? key : (key as readonly Canonical[])[i]
   return {
-    sql(references, next, count = 0) {
+    sql(references, next, long = false) {
       const left = columns.map((column, i) => comparable(column, references[i])).join(', ')
       const lists = columns.map((column) => list(column, next())).join(', ')
       // `= any` uses a hash table only if the array has exactly the column's type.
-      const joined = columns.length > 1 || (count >= LONG_LIST && comparedAs(first) !== undefined)
+      const joined = columns.length > 1 || (long && comparedAs(first) !== undefined)
       return joined ? `(${left}) in (select * from unnest(${lists}))` : `${left} = any(${lists})`
     },
     parameters: (keys) =>

@@ -19,6 +19,8 @@ export interface TableFacts {
   readonly columns: ReadonlyMap<string, ColumnFacts>
   /** The table has an `after` trigger of the user's, which may change a row after `returning` has reported it. */
   readonly afterTriggers: boolean
+  /** The table has a `before` trigger of the user's, which may skip a row. */
+  readonly beforeTriggers: boolean
 }
 
 export const FACTS_QUERY = `
@@ -36,14 +38,18 @@ export const FACTS_QUERY = `
         join pg_sequence on seqrelid = refobjid
         where adrelid = $1::text::regclass and adnum = attnum))))
      from typed join pg_type on oid = id where typtype <> 'd'),
-    exists (
-      select from pg_trigger
-      where (tgrelid = $1::text::regclass or tgrelid in (select relid from pg_partition_tree($1::text::regclass)))
-        and not tgisinternal and tgtype & 66 = 0 and tgname not like 'kysely\\_store\\_%')`
+    coalesce(bool_or(tgtype & 66 = 0), false), coalesce(bool_or(tgtype & 66 <> 0), false)
+  from pg_trigger
+  where (tgrelid = $1::text::regclass or tgrelid in (select relid from pg_partition_tree($1::text::regclass)))
+    and not tgisinternal and tgname not like 'kysely\\_store\\_%'`
 
-export function parseFacts([columns, afterTriggers]: readonly unknown[]): TableFacts {
+export function parseFacts([columns, after, before]: readonly unknown[]): TableFacts {
   const list = JSON.parse((columns as string | null) ?? '[]') as ColumnFacts[]
-  return { columns: new Map(list.map((it) => [it.name, it])), afterTriggers: afterTriggers === 't' }
+  return {
+    columns: new Map(list.map((it) => [it.name, it])),
+    afterTriggers: after === 't',
+    beforeTriggers: before === 't',
+  }
 }
 
 export function columnFacts(facts: TableFacts, table: Table, column: Column): ColumnFacts {

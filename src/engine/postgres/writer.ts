@@ -5,17 +5,25 @@ import type { Entity, KeyValue } from '../../schema/values.js'
 import { memo } from '../../util/memo.js'
 import type { Compiled, Compiler } from '../compiler/compiler.js'
 import { fragment } from '../compiler/fragment.js'
-import type { Change, EnsureTransaction, Statement, Values, Writer } from '../driver.js'
+import type { Change, Statement, Values, WriteCall, Writer } from '../driver.js'
 import { databaseError } from '../failure.js'
 import { identityOf, keyOfEntity } from '../keys.js'
 import { resultShape } from '../result-shape.js'
 import type { RawRow } from '../values/row-mapper.js'
-import { compileChange, keyOfValues, storedValue } from '../write-sql.js'
+import {
+  assignmentsSql,
+  compileWrite,
+  keyOfChange,
+  keyOfValues,
+  requireAllInserted,
+  storedValue,
+} from '../write-sql.js'
 import {
   advanceSequenceSql,
   columnArrays,
   insertUnnestSql,
   insertValuesSql,
+  nextPastSequenceSql,
   unnest,
   updateUnnestSql,
 } from './bulk.js'
@@ -40,7 +48,7 @@ interface WriteStatement extends Compiled {
 interface WriteContext {
   readonly table: Table
   readonly facts: TableFacts
-  readonly ensureTransaction: EnsureTransaction
+  readonly call: WriteCall
   /** The rows being written, which are searched for the column that caused an error. */
   readonly rows: readonly Values[]
   /** A delete returns the rows as they were, so they are not read again after triggers. */
@@ -60,16 +68,12 @@ export class PostgresWriter implements Writer {
     this.#compiler = compiler
   }
 
-  async insert(
-    table: Table,
-    rows: readonly Values[],
-    ensureTransaction: EnsureTransaction,
-  ): Promise<Entity[]> {
+  async insert(table: Table, rows: readonly Values[], call: WriteCall): Promise<Entity[]> {
     const facts = await this.#connection.tableFacts(table)
     const { columns, optional } = givenColumns(table, rows)
-    const autoColumns = columns.filter(({ auto }) => auto).map(({ name }) => name)
-    if (autoColumns.length > 0) await ensureTransaction()
-    const context = { table, facts, ensureTransaction, rows }
+    // The sequence is moved in a later statement, and a trigger may skip a row.
+    if (facts.beforeTriggers || columns.some(({ auto }) => auto)) await call.transaction.begin()
+    const context = { table, facts, call, rows }
     let created: Entity[]
     if (rows.length > 1 && columns.length > 0 && optional.length === 0) {
       const sql = insertUnnestSql(facts, table, columns)
@@ -94,75 +98,48 @@ export class PostgresWriter implements Writer {
         }),
       )
     }
-    if (autoColumns.length > 0) await this.advanceSequences(table, autoColumns)
-    return created
+    return requireAllInserted(table, created, rows.length)
   }
 
-  async update(
-    table: Table,
-    rows: readonly Values[],
-    ensureTransaction: EnsureTransaction,
-  ): Promise<Entity[]> {
+  async update(table: Table, rows: readonly Values[], call: WriteCall): Promise<Entity[]> {
     if (rows.length === 1) {
       const values = rows[0].map((value, index) => (index < table.key.length ? undefined : value))
-      return this.change(
-        table,
-        [keyOfValues(table, rows[0])],
-        { values, expressions: new Map() },
-        ensureTransaction,
-      )
+      return this.change(table, [keyOfValues(table, rows[0])], { values, expressions: new Map() }, call)
     }
     const facts = await this.#connection.tableFacts(table)
     const { columns, optional } = givenColumns(table, rows)
     const sql = updateUnnestSql(facts, table, columns, optional)
-    return this.#runInBatches(
-      { table, facts, ensureTransaction, rows },
-      rows,
-      ROWS_PER_STATEMENT,
-      (batch) => ({
-        sql,
-        parameters: columnArrays(batch, columns, optional),
-      }),
-    )
+    return this.#runInBatches({ table, facts, call, rows }, rows, ROWS_PER_STATEMENT, (batch) => ({
+      sql,
+      parameters: columnArrays(batch, columns, optional),
+    }))
   }
 
-  async change(
-    table: Table,
-    keys: readonly KeyValue[],
-    change: Change,
-    ensureTransaction: EnsureTransaction,
-  ): Promise<Entity[]> {
+  async change(table: Table, keys: readonly KeyValue[], change: Change, call: WriteCall): Promise<Entity[]> {
     const facts = await this.#connection.tableFacts(table)
     const assign = (column: Column, bind: () => string): string =>
       keepIfEqual(columnFacts(facts, table, column), table, column, bind)
     // One statement, so that a subquery in an expression sees no row that the call has changed.
-    return this.#runInBatches(
-      { table, facts, ensureTransaction, rows: [change.values] },
-      keys,
-      Infinity,
-      (batch) => ({
-        ...compileChange(this.#compiler, table, batch, change, assign),
-        replan: change.expressions.size > 0,
-      }),
+    return this.#runInBatches({ table, facts, call, rows: [change.values] }, keys, Infinity, () =>
+      compileWrite(
+        this.#compiler,
+        call,
+        keyOfChange(call.filters.plans.next(facts), change),
+        [change.values, keys],
+        (compiler, [row, keys]) =>
+          `update ${table.sql} set ${assignmentsSql(compiler, table, change, row, assign)} where ${compiler.matchAny(table, table.key, keys)}`,
+      ),
     )
   }
 
-  async delete(
-    table: Table,
-    keys: readonly KeyValue[],
-    ensureTransaction: EnsureTransaction,
-  ): Promise<Entity[]> {
+  async delete(table: Table, keys: readonly KeyValue[], call: WriteCall): Promise<Entity[]> {
     const facts = await this.#connection.tableFacts(table)
     // One statement, so that rows which reference each other can be deleted together.
-    return this.#runInBatches(
-      { table, facts, ensureTransaction, rows: [], isDelete: true },
-      keys,
-      Infinity,
-      (batch) =>
-        this.#compiler.compile(
-          undefined,
-          (it) => `delete from ${table.sql} where ${it.matchAny(table, table.key, batch)}`,
-        ),
+    return this.#runInBatches({ table, facts, call, rows: [], isDelete: true }, keys, Infinity, (batch) =>
+      this.#compiler.compile(
+        undefined,
+        (it) => `delete from ${table.sql} where ${it.matchAny(table, table.key, batch)}`,
+      ),
     )
   }
 
@@ -175,7 +152,7 @@ export class PostgresWriter implements Writer {
     const { table, facts } = context
     const { returning, checked } = returningClauseOf(facts)(table)
     const readAgain = facts.afterTriggers && !context.isDelete && table.key.length > 0
-    if (items.length > batchSize || readAgain || !checked) await context.ensureTransaction()
+    if (items.length > batchSize || readAgain || !checked) await context.call.transaction.begin()
     const { toEntity } = resultShape(syntax, table)
     const written: Entity[] = []
     try {
@@ -215,6 +192,13 @@ export class PostgresWriter implements Writer {
       const columns = table.columns.map((column, i) => `${unnested.values[i]} as ${column.sql}`)
       return `(select ${columns.join(', ')}, ${unnested.position} - 1 as ${position.sql} from ${unnested.source})`
     })
+  }
+
+  async nextPastSequence(table: Table, column: Column): Promise<bigint | undefined> {
+    const { sequence } = columnFacts(await this.#connection.tableFacts(table), table, column)
+    if (!sequence) return undefined
+    const [row] = await this.#connection.rows({ sql: nextPastSequenceSql(table, column.sql) }, [sequence])
+    return row && BigInt(row[0] as string)
   }
 
   async advanceSequences(table: Pick<Table, 'sql'>, columns: readonly string[]): Promise<void> {

@@ -17,6 +17,7 @@ import { withArrow } from '../compiler/json-field.js'
 import { scaleOf } from '../compiler/scale.js'
 import { ARITHMETIC, operatorOf, typeOf } from '../compiler/type-of.js'
 import { ValueCompiler } from '../compiler/value-compiler.js'
+import { sampleOf } from '../plans/slot.js'
 import { translateDdl } from './ddl/translate.js'
 import { toGlob } from './functions.js'
 
@@ -27,15 +28,20 @@ export class SqliteCompiler extends ValueCompiler {
   /** Uses `glob`, because SQLite's `like` always ignores the case of ASCII letters, and never that of others. */
   pattern(left: OperationNode, right: OperationNode, ignoreCase: boolean, negated: boolean): string {
     const start = `${this.text(left)} ${negated ? 'not ' : ''}glob `
-    if (!ValueNode.is(right) || typeof right.value !== 'string') {
+    if (!ValueNode.is(right) || typeof sampleOf(right.value) !== 'string') {
       return `${start}kysely_store_glob(${this.text(right)}, ${Number(ignoreCase)})`
     }
-    const glob = toGlob(this.looseParameter(right.value) as string, ignoreCase)
-    return start + (right.immediate ? this.text(ValueNode.createImmediate(glob)) : this.bind(glob))
+    const glob = (value: unknown): string => toGlob(this.looseParameter(value) as string, ignoreCase)
+    return (
+      start +
+      (right.immediate
+        ? this.text(ValueNode.createImmediate(glob(right.value)))
+        : this.plan.bind(right.value, glob))
+    )
   }
 
   number(value: unknown): string {
-    return this.bind(this.looseParameter(value))
+    return this.looseValue(value)
   }
 
   nullOrder(descending: boolean): string {
@@ -71,7 +77,7 @@ export class SqliteCompiler extends ValueCompiler {
 
   /** SQLite computes decimals as floats. Rounding to the scale of the exact result makes 0.1 + 0.2 equal 0.3. */
   #roundToScale(node: OperationNode, write: () => void): void {
-    const scale = typeOf(node, this.names)?.kind === 'decimal' ? scaleOf(node, this.names) : 0
+    const scale = typeOf(node, this.names)?.kind === 'decimal' ? scaleOf(node, this) : 0
     if (scale > 0) this.append(`round(${this.capture(write)}, ${scale})`)
     else write()
   }

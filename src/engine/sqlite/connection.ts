@@ -6,7 +6,8 @@ import type { Mutex } from '../../util/mutex.js'
 import type { Compiler } from '../compiler/compiler.js'
 import type { BeginOptions, Connection, Statement, StatementLogger, StatementResult } from '../driver.js'
 import { databaseError } from '../failure.js'
-import { Statistics } from '../statistics.js'
+import type { CallValues } from '../plans/slot.js'
+import { Statistics } from '../plans/statistics.js'
 import type { RawRow } from '../values/row-mapper.js'
 import { sqliteAdapter } from './adapter.js'
 import { retryWhileBusy } from './busy-retry.js'
@@ -62,10 +63,10 @@ export class SqliteConnection implements Connection, WriterConnection {
     this.writer = new SqliteWriter(this, database, compiler)
   }
 
-  #prepare({ sql, needsBigInt = false, single, table }: Statement, cacheable = true): SqliteStatement {
+  #prepare({ sql, needsBigInt = false, table }: Statement, cacheable = true): SqliteStatement {
     let cached = this.#cache.get(sql)
     if (!cached) {
-      const prepared = this.#database.prepare(single ? hideParametersFromPlanner(sql) : sql, needsBigInt)
+      const prepared = this.#database.prepare(sql, needsBigInt)
       cached = { prepared, needsBigInt }
       if (cacheable) this.#cache.set(sql, cached)
     }
@@ -123,23 +124,24 @@ export class SqliteConnection implements Connection, WriterConnection {
 
   readonly #run: Action<RunResult> = (statement, parameters) => this.#prepare(statement).run(parameters)
 
-  rows(
-    statement: Statement,
-    parameters: readonly unknown[],
-    compared?: readonly unknown[],
-  ): Eventually<RawRow[]> {
+  rows(statement: Statement, parameters: readonly unknown[], values?: CallValues): Eventually<RawRow[]> {
     return this.#perform(
       this.#read,
-      compared ? this.#choosePlan(statement, compared) : statement,
+      values ? this.#choosePlan(statement, values) : statement,
       parameters,
       true,
     )
   }
 
-  #choosePlan(statement: Statement, compared: readonly unknown[]): Statement {
-    const table = statement.table!
-    if (this.#statistics.isDue(table)) this.#statistics.learn(table, readDistributions(this.#database, table))
-    return this.#statistics.suitsOnePlan(statement, compared) ? withSharedPlan(statement) : statement
+  #choosePlan(statement: Statement, values: CallValues): Statement {
+    const { comparisons, replan } = statement
+    if (!comparisons || replan) return statement
+    if (comparisons.length > 0) {
+      for (const table of this.#statistics.due(comparisons) ?? NONE)
+        this.#statistics.learn(table, readDistributions(this.#database, table))
+      if (!this.#statistics.suitsOnePlan(comparisons, values)) return statement
+    }
+    return withSharedPlan(statement)
   }
 
   rowsNow(statement: Statement, parameters: readonly unknown[]): RawRow[] {

@@ -1,5 +1,5 @@
 import type { Table } from '../../schema/model.js'
-import { USUAL, type Distribution, type Distributions } from '../statistics.js'
+import { USUAL, type Distribution, type Distributions } from '../plans/statistics.js'
 import type { RawRow } from '../values/row-mapper.js'
 import type { SqliteHandle } from './handle.js'
 
@@ -43,4 +43,4 @@ export function readDistributions(database: SqliteHandle, table: Table): Distrib
  * hides the value from the planner, so one plan serves all values.
  */
 export const hideParametersFromPlanner = (sql: string): string =>
-  sql.replace(/"[^"]*"|'[^']*'|\?/g, (it) => (it === '?' ? '+?' : it))
+  sql.replace(/"[^"]*"|'[^']*'|`[^`]*`|\[[^\]]*\]|--.*|\/\*[^]*?\*\/|\?/g, (it) => (it === '?' ? '+?' : it))

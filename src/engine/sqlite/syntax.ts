@@ -162,6 +162,7 @@ export const sqliteSyntax: Syntax = {
      from sqlite_schema s, pragma_foreign_key_list(s.name) f
      where s.type = 'table' and s.rootpage > 0 and f."table" = ${bind(name)} collate nocase group by s.name, f.id`,
   overriding: '',
+  uncaptured: ({ sql }) => `main.${sql}`,
   noLimit: '-1',
   locksRows: false,
 }

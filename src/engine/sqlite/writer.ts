@@ -2,19 +2,22 @@ import type { OperationNode } from 'kysely'
 import { ForeignKeyViolationError } from '../../errors.js'
 import type { Column, Table } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
-import type { Compiler } from '../compiler/compiler.js'
+import type { Compiled, Compiler } from '../compiler/compiler.js'
 import { fragment } from '../compiler/fragment.js'
-import type { Change, EnsureTransaction, Statement, Values, Writer } from '../driver.js'
+import type { Change, Statement, Values, WriteCall, Writer } from '../driver.js'
 import { databaseError } from '../failure.js'
 import { resultShape } from '../result-shape.js'
 import { storageEncoder } from '../values/canonical.js'
 import type { RawRow } from '../values/row-mapper.js'
 import {
-  compileChange,
+  assignmentsSql,
+  compileWrite,
   givenColumns,
   giveSameColumns,
+  keyOfChange,
   keyOfValues,
   referencesTo,
+  requireAllInserted,
   signatureOf,
   storedValue,
   versionBump,
@@ -53,19 +56,15 @@ export class SqliteWriter implements Writer {
     this.#facts = new TableFactsCache(database)
   }
 
-  async #beginWrite(table: Table, ensureTransaction: EnsureTransaction): Promise<Facts> {
-    await ensureTransaction()
+  async #beginWrite(table: Table, call: WriteCall): Promise<Facts> {
+    await call.transaction.begin()
     const facts = this.#facts.of(table)
     if (facts.mayBeRecorded) this.#connection.revision.beforeWrite()
     return facts
   }
 
-  async insert(
-    table: Table,
-    given: readonly Values[],
-    ensureTransaction: EnsureTransaction,
-  ): Promise<Entity[]> {
-    const facts = await this.#beginWrite(table, ensureTransaction)
+  async insert(table: Table, given: readonly Values[], call: WriteCall): Promise<Entity[]> {
+    const facts = await this.#beginWrite(table, call)
     const rows = avoidReusedKey(table, facts, given)
     const statementFor = statementFinder(facts, 'insert', (row) => insertStatement(table, facts, row))
     const connection = this.#connection
@@ -76,12 +75,8 @@ export class SqliteWriter implements Writer {
       return changes > 0 ? lastInsertRowid : undefined
     }
     const inserted = referencesItself(table) ? insertParentsFirst(rows, insert) : rows.map(insert)
-    // A trigger may have skipped a row.
-    return this.#readInserted(
-      table,
-      facts,
-      inserted.filter((it) => it !== undefined),
-    )
+    const locators = inserted.filter((it) => it !== undefined)
+    return requireAllInserted(table, this.#readInserted(table, facts, locators), rows.length)
   }
 
   /** `locators` are the row ids of the new rows, or their stored keys in a table without row ids. */
@@ -103,12 +98,8 @@ export class SqliteWriter implements Writer {
     return read(joined, [`[${ids.join()}]`]).map(toEntity)
   }
 
-  async update(
-    table: Table,
-    rows: readonly Values[],
-    ensureTransaction: EnsureTransaction,
-  ): Promise<Entity[]> {
-    const facts = await this.#beginWrite(table, ensureTransaction)
+  async update(table: Table, rows: readonly Values[], call: WriteCall): Promise<Entity[]> {
+    const facts = await this.#beginWrite(table, call)
     const statementFor = statementFinder(facts, 'update', (row) => updateStatement(table, facts, row))
     const matcher = syntax.matchOne(table.key)
     const updatedKeys: KeyValue[] = []
@@ -119,50 +110,53 @@ export class SqliteWriter implements Writer {
       parameters.push(...matcher.parameters([key]))
       if (this.#connection.runNow(statement, parameters).changes > 0) updatedKeys.push(key)
     }
-    return this.#readByKeys(table, updatedKeys)
+    return this.#readByKeys(table, updatedKeys, call)
   }
 
-  async change(
-    table: Table,
-    keys: readonly KeyValue[],
-    change: Change,
-    ensureTransaction: EnsureTransaction,
-  ): Promise<Entity[]> {
-    const { textColumns, onConflict } = await this.#beginWrite(table, ensureTransaction)
-    const { sql, parameters } = compileChange(this.#compiler, table, keys, change, (column, bind) =>
-      keepIfEqual(column, textColumns, bind),
+  async change(table: Table, keys: readonly KeyValue[], change: Change, call: WriteCall): Promise<Entity[]> {
+    const facts = await this.#beginWrite(table, call)
+    const key = keyOfChange(call.filters.plans.next(facts), change)
+    const { sql, parameters } = compileWrite(
+      this.#compiler,
+      call,
+      key,
+      [change.values, keys],
+      (compiler, [row, keys]) => {
+        const set = assignmentsSql(compiler, table, change, row, (column, bind) =>
+          keepIfEqual(column, facts.textColumns, bind),
+        )
+        return `update${facts.onConflict} ${table.sql} set ${set} where ${compiler.matchAny(table, table.key, keys)}`
+      },
     )
-    this.#connection.runNow({ sql: sql.replace('update', `update${onConflict}`), table }, parameters)
-    const rows = this.#readByKeys(table, keys)
+    this.#connection.runNow({ sql, table }, parameters)
+    const rows = this.#readByKeys(table, keys, call)
     for (const column of change.expressions.keys()) assertWithinLimits(table, column, rows)
     return rows
   }
 
-  async delete(
-    table: Table,
-    keys: readonly KeyValue[],
-    ensureTransaction: EnsureTransaction,
-  ): Promise<Entity[]> {
-    await this.#beginWrite(table, ensureTransaction)
+  async delete(table: Table, keys: readonly KeyValue[], call: WriteCall): Promise<Entity[]> {
+    await this.#beginWrite(table, call)
     // Read first: `returning` would leave out a row that a cascade from another row of the list removed.
-    const rows = this.#readByKeys(table, keys)
-    const { sql, parameters } = this.#compiler.compile(
-      undefined,
-      (compiler) => `delete from ${table.sql} where ${compiler.matchAny(table, table.key, keys)}`,
-    )
+    const rows = this.#readByKeys(table, keys, call)
+    const { sql, parameters } = this.#byKeys(table, keys, call, 'delete')
     if (this.#connection.runNow({ sql, table }, parameters).changes >= rows.length) return rows
     // A trigger may have prevented some of the deletes.
     const identify = (row: Entity): string => table.key.map(({ field }) => toJson(row[field])).join()
-    const kept = new Set(this.#readByKeys(table, keys).map(identify))
+    const kept = new Set(this.#readByKeys(table, keys, call).map(identify))
     return rows.filter((row) => !kept.has(identify(row)))
   }
 
-  #readByKeys(table: Table, keys: readonly KeyValue[]): Entity[] {
-    const { sql: columns, needsBigInt, toEntity } = resultShape(syntax, table)
-    const { sql, parameters } = this.#compiler.compile(
-      undefined,
-      (compiler) => `select ${columns} from ${table.sql} where ${compiler.matchAny(table, table.key, keys)}`,
-    )
+  #byKeys(table: Table, keys: readonly KeyValue[], call: WriteCall, verb: 'select' | 'delete'): Compiled {
+    const key = call.filters.plans.next('by keys').next(table).next(verb)
+    return compileWrite(this.#compiler, call, key, [keys], (compiler, [keys]) => {
+      const columns = verb === 'select' ? ` ${resultShape(syntax, table).sql}` : ''
+      return `${verb}${columns} from ${table.sql} where ${compiler.matchAny(table, table.key, keys)}`
+    })
+  }
+
+  #readByKeys(table: Table, keys: readonly KeyValue[], call: WriteCall): Entity[] {
+    const { needsBigInt, toEntity } = resultShape(syntax, table)
+    const { sql, parameters } = this.#byKeys(table, keys, call, 'select')
     return this.#connection.rowsNow({ sql, table, needsBigInt }, parameters).map(toEntity)
   }
 
@@ -179,6 +173,8 @@ export class SqliteWriter implements Writer {
 
   /** SQLite has no sequences: it always continues from the highest key. */
   async advanceSequences(): Promise<void> {}
+
+  async nextPastSequence(): Promise<undefined> {}
 }
 
 /** Finds the statement for a row's set of columns. Most lists have just one, so the last is tried first. */

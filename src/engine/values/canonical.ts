@@ -101,7 +101,8 @@ const ENCODERS: Record<Kind, (column: Column) => Encoder> = {
   unknown: () => looseValue,
 }
 
-const toBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
+/** A copy, since the caller may change the bytes before the statement is sent. */
+const toBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes)
 
 /** Infers a kind from a value, for use where its column is not known. */
 export function kindOfValue(value: unknown): Kind {

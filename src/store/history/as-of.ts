@@ -1,37 +1,27 @@
 import type { OperationNode } from 'kysely'
 import { fragment } from '../../engine/compiler/fragment.js'
-import type { Matcher } from '../../engine/compiler/syntax.js'
-import type { Statement } from '../../engine/driver.js'
-import { resultShape } from '../../engine/result-shape.js'
-import { referencesTo } from '../../engine/write-sql.js'
+import { Slot } from '../../engine/plans/slot.js'
 import { InvalidArgumentError, ReadOnlyError } from '../../errors.js'
 import {
   entriesOf,
   isSameTable,
   listOf,
   OPERATION,
-  PERIODS,
-  periodsOfSql,
   REVISION,
   sameKey,
   sqlOf,
   type Period,
 } from '../../schema/history-format.js'
 import { quote, type Table } from '../../schema/model.js'
-import type { Entity } from '../../schema/values.js'
-import { ALL } from '../../selection/all.js'
-import { isQuery } from '../../selection/query.js'
-import type { Past } from '../../selection/row-filters.js'
-import { run } from '../../selection/run.js'
-import { parseKey } from '../../selection/target.js'
-import { andThen, type Eventually } from '../../util/eventually.js'
+import type { Described, Description } from '../../selection/description.js'
+import type { Eventually } from '../../util/eventually.js'
 import type { Context } from '../context.js'
 import { bindRevision, covers, loadPeriods, periodsOf, revisionAt } from './periods.js'
 
 export const namesOf = (columns: Table['columns']): string[] => columns.map(({ name }) => name)
 
 /** A table's rows as they were after a revision: of each row's entries until then, the last. */
-export function rowsAt(table: Table, revision: number): OperationNode {
+export function rowsAt(table: Table, revision: number | Slot): OperationNode {
   const entries = sqlOf(entriesOf(table))
   const [entry, later] = ['kysely_store_entry', 'kysely_store_later']
   return fragment(
@@ -43,75 +33,62 @@ export function rowsAt(table: Table, revision: number): OperationNode {
   )
 }
 
-export function pastAt(periods: readonly Period[], revision: number): Past {
-  const isRecorded = (table: Table): boolean =>
-    periods.some((it) => isSameTable(it, table) && covers(it, revision))
-  // A scope often asks a table of permissions, which need not have history.
-  const forScopes: Past = {
-    revision,
-    rowsOf: (table) => (isRecorded(table) ? rowsAt(table, revision) : undefined),
-    forScopes: () => forScopes,
+/** A call that sees the tables as they were after a revision. */
+export interface Past extends Described {
+  readonly revision: number
+}
+
+/** It fails unless the history of `table` reaches the revision. That of other tables is checked as they are read. */
+export function pastAt(
+  { filters, values }: Described,
+  table: Table,
+  periods: readonly Period[],
+  revision: number,
+): Past {
+  const covering = periods.filter((period) => covers(period, revision))
+  const slot = Slot.at(values.length, 0)
+  const queried = (read: Table): OperationNode => {
+    if (periodsOf(periods, read).some((period) => covering.includes(period))) return rowsAt(read, slot)
+    throw new InvalidArgumentError(
+      `The history of ${quote(read.id)} does not reach that moment: it began later, was pruned, or was off. ` +
+        'Choose a moment that store.revisions lists for it.',
+      { table: read.id },
+    )
   }
+  queried(table)
+  // A scope often reads a table of permissions, which need not have history.
+  const ifRecorded = (read: Table): OperationNode | undefined =>
+    covering.some((period) => isSameTable(period, read)) ? rowsAt(read, slot) : undefined
+  const parents = (read: Table): OperationNode[] | undefined => ifRecorded(read) && [ifRecorded(read)!]
+  const identity = JSON.stringify(periods.map((it) => [it.schema, it.name, it.key, covering.includes(it)]))
   return {
-    ...forScopes,
-    rowsOf(table) {
-      if (periodsOf(periods, table).some((period) => covers(period, revision))) return rowsAt(table, revision)
-      throw new InvalidArgumentError(
-        `The history of ${quote(table.id)} does not reach that moment: it began later, was pruned, or was off. ` +
-          'Choose a moment that store.revisions lists for it.',
-        { table: table.id },
-      )
-    },
+    filters: filters.from(identity, { queried, inScopes: ifRecorded, parents }),
+    values: [...values, revision],
+    revision,
   }
 }
 
-/** The context for a call at its store's moment. Periods are read for each call, as history may have been pruned. */
-export async function atMoment(context: Context, table: Table): Promise<Context> {
-  const { moment } = context
-  if (moment === undefined) return context
-  const periods = await loadPeriods(context)
-  const past = pastAt(periods, await revisionAt(context, periods, moment))
-  past.rowsOf(table)
-  if (!seeks.has(table)) seeks.set(table, seekOf(context, table))
-  return { ...context, filters: { ...context.filters, past } }
-}
-
-/** For the tables that are known to have history. */
-const seeks = new WeakMap<Table, { readonly statement: Statement; readonly matcher: Matcher }>()
-
-function seekOf({ engine }: Context, table: Table): { statement: Statement; matcher: Matcher } {
-  const { syntax } = engine.platform
-  const { sql: columns, needsBigInt } = resultShape(syntax, table)
-  const matcher = syntax.matchOne(table.key)
-  let position = 0
-  const next = (): string => syntax.placeholder(++position)
-  const sql =
-    `select ${columns}, ${OPERATION} from ${sqlOf(entriesOf(table))} ${table.alias} ` +
-    `where ${matcher.sql(referencesTo(table, table.key), next)} and ${REVISION} <= ${next()} and exists (` +
-    `select 1 from ${PERIODS} where ${periodsOfSql(table)} and since <= ${next()} and (until is null or until > ${next()})` +
-    `) order by ${REVISION} desc limit 1`
-  return { statement: { sql, table, needsBigInt, single: true }, matcher }
-}
-
-/** Reads one key with a single index look-up. Returns undefined where the general route must answer. */
-export function seekAtMoment(
+/** Completes the description of a read, and runs the read at its store's moment. */
+export function reading<T>(
   context: Context,
   table: Table,
-  given: readonly unknown[],
-): Eventually<Entity | undefined> {
-  const { moment, filters, engine, lifecycles } = context
-  const [key] = given
-  const seek = seeks.get(table)
-  const { extras, computed } = lifecycles(table)
-  const plain = filters.scopes.size === 0 && filters.deleted === 'exclude' && computed.size === 0
-  if (!seek || !plain || typeof moment !== 'number' || given.length !== 1) return undefined
-  if (key === ALL || Array.isArray(key) || isQuery(key)) return undefined
-  const parameters = [...seek.matcher.parameters([parseKey(table, extras, key)]), moment, moment, moment]
-  return andThen(run(context, { statement: seek.statement, parameters }), ([row]) => {
-    if (!row || row[table.columns.length] === 'destroy') return undefined
-    if (table.deletedAt && row[table.deletedAt.index] !== null) return undefined
-    return resultShape(engine.platform.syntax, table).toEntity(row)
-  })
+  description: Description,
+  read: (described: Described | Past) => Eventually<T>,
+): Eventually<T> {
+  description.finish()
+  return context.moment === undefined ? read(description) : atMoment(context, table, description).then(read)
+}
+
+/** Periods are read for each call, as history may have been pruned. */
+export async function atMoment(
+  context: Context,
+  table: Table,
+  described: Described,
+): Promise<Described | Past> {
+  const { moment } = context
+  if (moment === undefined) return described
+  const periods = await loadPeriods(context)
+  return pastAt(described, table, periods, await revisionAt(context, periods, moment))
 }
 
 export function refuseInPast(what: string): never {

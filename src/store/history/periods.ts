@@ -1,5 +1,6 @@
 import type { Compiler } from '../../engine/compiler/compiler.js'
 import { readPeriods } from '../../engine/history-periods.js'
+import type { Slot } from '../../engine/plans/slot.js'
 import { comparisonEncoder } from '../../engine/values/canonical.js'
 import type { RawRow } from '../../engine/values/row-mapper.js'
 import { InvalidArgumentError, SchemaMismatchError } from '../../errors.js'
@@ -64,8 +65,8 @@ export function parseMoment(name: string, given: unknown): Moment {
 export const bindTime = (compiler: Compiler, time: Date): string =>
   compiler.bind(compiler.syntax.parameter(AT, comparisonEncoder(AT)(time)))
 
-export const bindRevision = (compiler: Compiler, revision: number): string =>
-  compiler.bind(compiler.looseParameter(revision))
+export const bindRevision = (compiler: Compiler, revision: number | Slot): string =>
+  compiler.looseValue(revision)
 
 /** 0 for a time before the first revision. */
 export async function revisionAt(

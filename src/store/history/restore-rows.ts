@@ -3,7 +3,7 @@ import { ForeignKeyViolationError, StoreError, UniqueViolationError } from '../.
 import type { Column, Table } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
 import { readRows } from '../../selection/run.js'
-import { byKeys } from '../../selection/selection.js'
+import { selectionOf } from '../../selection/selection.js'
 import type { Call } from '../context.js'
 import type { AfterHook } from '../lifecycle.js'
 import { afterWrite } from '../write/write.js'
@@ -39,11 +39,7 @@ export async function restoreRows(
 }
 
 export const readAll = async (call: Call, table: Table, keys: readonly KeyValue[]): Promise<Entity[]> =>
-  readRows(
-    call,
-    { table, filters: { ...call.filters, deleted: 'include' }, match: byKeys(table, keys) },
-    table.columns,
-  )
+  readRows(call, selectionOf(call, table, keys, undefined, 'include'), table.columns)
 
 /**
  * A later step's cascade or trigger may have changed a row that was already back. Such rows are written again for as

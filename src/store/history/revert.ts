@@ -1,11 +1,13 @@
-import { ScopeViolationError } from '../../errors.js'
-import { quote, type Table } from '../../schema/model.js'
+import type { Table } from '../../schema/model.js'
+import type { KeyValue } from '../../schema/values.js'
+import type { Described } from '../../selection/description.js'
 import { lockRows } from '../../selection/lock.js'
 import { readRows } from '../../selection/run.js'
-import { byKeys } from '../../selection/selection.js'
+import { selectionOf } from '../../selection/selection.js'
 import { parseTarget, requireKey } from '../../selection/target.js'
-import type { Context } from '../context.js'
+import { describeCall, type Context } from '../context.js'
 import { requireFound } from '../not-found.js'
+import { requireInScope, withinTenant } from '../write/in-scope.js'
 import { keysOf } from '../write/lock-and-check.js'
 import { afterWrite, requireWritable, write } from '../write/write.js'
 import { pastAt } from './as-of.js'
@@ -14,49 +16,43 @@ import { loadPeriods, parseMoment, revisionAt } from './periods.js'
 import { readAll, restoreRows } from './restore-rows.js'
 
 export function revert(context: Context, table: Table, [given, when]: readonly unknown[]): Promise<unknown> {
-  requireWritable(table, 'revert')
+  const description = describeCall(context, table)
+  requireWritable(context, table, 'revert')
   requireKey(table, 'revert')
   const target = parseTarget(table, context.lifecycles(table).extras, given)
   const moment = parseMoment('revision', when)
-  return write(context, table, async (call) => {
+  return write(context, table, description, async (call) => {
     await call.transaction.begin()
     const periods = await loadPeriods(call)
     const revision = await revisionAt(call, periods, moment)
-    const filters = { ...call.filters, deleted: 'include' } as const
-    const past = pastAt(periods, revision)
-    past.rowsOf(table)
+    const past = pastAt(call, table, periods, revision)
+    const keysIn = async (described: Described, among?: readonly KeyValue[]): Promise<KeyValue[]> =>
+      keysOf(
+        table,
+        await readRows(call, selectionOf(described, table, among, undefined, 'include'), table.key),
+      )
 
-    const then = keysOf(
-      table,
-      await readRows(
-        call,
-        { table, filters: { ...filters, past }, match: byKeys(table, target.keys) },
-        table.key,
-      ),
-    )
-    const now = { table, filters, match: byKeys(table, then) }
+    const then = await keysIn(past, target.keys)
+    const now = selectionOf(call, table, then, undefined, 'include')
     const visible = new KeySet(keysOf(table, await lockRows(call, now, table.key, 'ForUpdate')))
     // A row that has since moved out of scope is another's.
-    const stored = filters.scopes.has(table)
-      ? new KeySet(
-          keysOf(
-            table,
-            await readRows(call, { ...now, filters: { ...filters, scopes: new Map() } }, table.key),
-          ),
-        )
+    const restricted = call.filters.restricts(table)
+    const stored = restricted
+      ? new KeySet(await keysIn({ ...call, filters: call.filters.none }, then))
       : visible
     const keys = then.filter((key) => visible.has(key) || !stored.has(key))
-    await restoreRows(call, revision, [
-      { table, action: 'insert', keys: keys.filter((key) => !visible.has(key)) },
-      { table, action: 'update', keys: await changedSince(call, table, [...visible], revision) },
-    ])
+    const inserted = keys.filter((key) => !visible.has(key))
+    const updated = await changedSince(call, table, [...visible], revision)
+    const foreignKeys = call.rules.tenants.length > 0 ? call.engine.model.foreignKeys(table) : []
+    await withinTenant(call, table, foreignKeys, (within) =>
+      restoreRows(within, revision, [
+        { table, action: 'insert', keys: inserted },
+        { table, action: 'update', keys: updated },
+      ]),
+    )
+    if (restricted) await requireInScope(call, table, [], foreignKeys, [...inserted, ...updated])
 
     const rows = await readAll(call, table, keys)
-    if (rows.length < keys.length && filters.scopes.has(table)) {
-      throw new ScopeViolationError(
-        `revert would leave a row of ${quote(table.id)} outside the store's scope, and was undone. Choose another revision.`,
-      )
-    }
     if (target.one) requireFound('revert', table, target, rows)
     await afterWrite(call, table, undefined, rows)
     return target.one ? rows[0] : rows

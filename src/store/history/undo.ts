@@ -4,10 +4,10 @@ import { entriesOf, OPERATION, REVISION, REVISIONS, sqlOf, type Period } from '.
 import { quote, type Table } from '../../schema/model.js'
 import { lockRows } from '../../selection/lock.js'
 import { readRows } from '../../selection/run.js'
-import { byKeys } from '../../selection/selection.js'
+import { selectionOf } from '../../selection/selection.js'
 import { publicKey } from '../../selection/target.js'
 import { checkWholeNumber } from '../../util/options.js'
-import type { Call, Context } from '../context.js'
+import { describeCall, type Call, type Context } from '../context.js'
 import { keysOf } from '../write/lock-and-check.js'
 import { requireWritable, write } from '../write/write.js'
 import { refuseInPast, rowsAt } from './as-of.js'
@@ -20,7 +20,7 @@ import type { RestoreStep } from './steps.js'
 export async function undo(context: Context, given: unknown): Promise<void> {
   if (context.moment !== undefined) refuseInPast('undo')
   const revision = checkWholeNumber('revision', given, 0)
-  await write(context, undefined, async (call) => {
+  await write(context, undefined, describeCall(context), async (call) => {
     await call.transaction.begin()
     const steps: RestoreStep[] = []
     for (const table of await tablesOf(call, await loadPeriods(call), revision)) {
@@ -61,7 +61,7 @@ async function tablesOf(call: Call, periods: readonly Period[], revision: number
       )
     }
     periodsOf(periods, table)
-    requireWritable(table, 'undo')
+    requireWritable(call, table, 'undo')
     return table
   })
 }
@@ -80,8 +80,7 @@ async function stepsFor(call: Call, table: Table, revision: number): Promise<Res
   )
   const keys = keysIn(call, table, entries)
   const did = (i: number): unknown => entries[i][table.key.length]
-  const filters = { ...call.filters, deleted: 'include' } as const
-  const now = { table, filters, match: byKeys(table, keys) }
+  const now = selectionOf(call, table, keys, undefined, 'include')
   const present = new KeySet(keysOf(table, await lockRows(call, now, table.key, 'ForUpdate')))
   const before = new KeySet(
     keysOf(table, await readRows(call, { ...now, virtualRows: rowsAt(table, revision - 1) }, table.key)),

@@ -1,10 +1,9 @@
-import { identityOf, keyOfEntity } from '../../engine/keys.js'
-import { comparisonEncoder } from '../../engine/values/canonical.js'
+import { convertKey, identityOf, keyOfEntity } from '../../engine/keys.js'
 import { setField } from '../../engine/values/row-mapper.js'
 import type { Column, Relation } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
+import type { Described } from '../../selection/description.js'
 import { looseIdentityOf } from '../../selection/match-keys.js'
-import { filtersForJoins } from '../../selection/row-filters.js'
 import { readRows } from '../../selection/run.js'
 import type { Eventually } from '../../util/eventually.js'
 import type { Context } from '../context.js'
@@ -29,12 +28,13 @@ export function inSnapshot<T>(
 /** Gives rows their relations and computed fields, and drops what was not selected. */
 export function complete(
   context: Context,
+  described: Described,
   { includes, finish }: Shape,
   rows: Entity[],
 ): Eventually<Entity[]> {
   if (includes.length === 0) return finish ? rows.map(finish) : rows
   return (async () => {
-    for (const include of includes) await attach(context, include, rows)
+    for (const include of includes) await attach(context, described, include, rows)
     return finish ? rows.map(finish) : rows
   })()
 }
@@ -42,6 +42,7 @@ export function complete(
 /** One statement for a relation, however many parents there are. Parents that point at one row share its object. */
 async function attach(
   context: Context,
+  described: Described,
   { relation, query, shape }: Include,
   parents: Entity[],
 ): Promise<void> {
@@ -52,15 +53,16 @@ async function attach(
   ]
   const read = (asked: readonly KeyValue[]): Eventually<Entity[]> => {
     const match = { columns: references, keys: asked, each: true }
+    const { filters, values } = described
     return readRows(
       context,
-      { table, filters: filtersForJoins(context.filters), query, match },
+      { table, filters, values, query, match, deleted: filters.deletedInJoins },
       shape.columns,
     )
   }
   const rows = await read(keys)
   const found = rows.map((row) => keyOfEntity(references, row))
-  const children = await complete(context, shape, rows)
+  const children = await complete(context, described, shape, rows)
 
   // Under a collation such as NOCASE, a foreign key may differ in case from its parent's key.
   const identify = (await matchesByCollation(references, keys, found, read)) ? looseIdentityOf : identityOf
@@ -80,19 +82,9 @@ async function attach(
 
 /** The parent's side of a relation, converted for the other table's columns. Undefined if any part is NULL. */
 function linkOf({ columns, references }: Relation, parent: Entity): KeyValue | undefined {
-  const part = (column: Column, i: number): KeyValue => {
-    const value = parent[column.field]
-    const other = references[i]
-    if (value === null || other.kind === column.kind) return keyOfEntity([column], parent)
-    // SQLite lets the two sides differ in type, and the config may make one a bigint.
-    return other.kind === 'text' ? String(value) : comparisonEncoder(other)(convert(other, value))
-  }
-  const parts = columns.map(part)
-  return parts.includes(null) ? undefined : parts.length === 1 ? parts[0] : parts
+  if (columns.some(({ field }) => parent[field] === null)) return undefined
+  return convertKey(columns, references, keyOfEntity(columns, parent))
 }
-
-const convert = ({ kind }: Column, value: unknown): unknown =>
-  kind === 'integer' || kind === 'float' ? Number(value) : kind === 'decimal' ? String(value) : value
 
 async function matchesByCollation(
   columns: readonly Column[],

@@ -2,14 +2,15 @@ import { LimitNode, OffsetNode, ValueNode } from 'kysely'
 import { resultShape } from '../../engine/result-shape.js'
 import type { Column, Table } from '../../schema/model.js'
 import type { Entity } from '../../schema/values.js'
-import { compileCached } from '../../selection/prepare.js'
-import { NO_QUERY, parseQuery, refuseLimit } from '../../selection/query.js'
+import { compileCached, type Build } from '../../selection/prepare.js'
+import { NO_QUERY, refuseLimit } from '../../selection/query.js'
 import { countRows, run } from '../../selection/run.js'
 import { countOf, select } from '../../selection/select.js'
-import type { Selection } from '../../selection/selection.js'
+import { selectionOf, type Selection } from '../../selection/selection.js'
 import type { Eventually } from '../../util/eventually.js'
 import { checkOptions, checkWholeNumber } from '../../util/options.js'
-import type { Context } from '../context.js'
+import { describeCall, type Context } from '../context.js'
+import { reading } from '../history/as-of.js'
 import { parseShape, type ShapeOptions } from '../shape.js'
 import { complete, inSnapshot } from './include.js'
 
@@ -25,22 +26,20 @@ export function page(context: Context, table: Table, [given = {}]: readonly unkn
   const options = given as WindowOptions & { page?: unknown }
   const size = parseSize(options)
   const page = checkWholeNumber('page', options.page === undefined ? 0 : options.page, 0)
-  const query = parseQuery(table, options.query)
+  const description = describeCall(context, table)
+  const query = description.query(table, options.query)
   refuseLimit('page', query)
-  const shape = parseShape(context, table, options)
+  const shape = parseShape(context, description, table, options)
   const skipped = Math.min(page * size, Number.MAX_SAFE_INTEGER)
-  return inSnapshot(context, shape, async (within) => {
-    const { rows, total } = await readPage(
-      within,
-      { table, filters: context.filters, query },
-      shape.columns,
-      skipped,
-      size,
-    )
-    const totalPages = Math.ceil(total / size)
-    const items = await complete(within, shape, rows)
-    return { items, page, size, total, totalPages, hasNext: page + 1 < totalPages, hasPrevious: page > 0 }
-  })
+  return reading(context, table, description, (described) =>
+    inSnapshot(context, shape, async (within) => {
+      const selection = selectionOf(described, table, undefined, query)
+      const { rows, total } = await readPage(within, selection, shape.columns, skipped, size)
+      const totalPages = Math.ceil(total / size)
+      const items = await complete(within, described, shape, rows)
+      return { items, page, size, total, totalPages, hasNext: page + 1 < totalPages, hasPrevious: page > 0 }
+    }),
+  )
 }
 
 /** The total is a column of the page's own statement, so the two agree. */
@@ -51,15 +50,24 @@ async function readPage(
   skipped: number,
   size: number,
 ): Promise<{ rows: Entity[]; total: number }> {
-  const { model, platform } = context.engine
-  const shape = resultShape(platform.syntax, selection.table, columns)
-  const limit = LimitNode.create(ValueNode.create(size))
-  const offset = skipped > 0 ? OffsetNode.create(ValueNode.create(skipped)) : undefined
-  const window = { ...selection, query: { ...(selection.query ?? NO_QUERY), limit, offset } }
-  const prepared = compileCached(context, window, shape, 'page', (it) => {
-    const whole = { ...it, query: { ...it.query!, limit: undefined, offset: undefined } }
-    return select(model, it, { columns, extra: countOf(model, whole), ordered: true })
-  })
+  const { engine } = context
+  const shape = resultShape(engine.platform.syntax, selection.table, columns)
+  const build: Build = (whole, [limit, offset]) => {
+    const window = {
+      limit: LimitNode.create(ValueNode.create(limit)),
+      offset: offset && OffsetNode.create(ValueNode.create(offset)),
+    }
+    const limited = { ...whole, query: { ...(whole.query ?? NO_QUERY), ...window } }
+    return select(engine.model, limited, { columns, extra: countOf(engine.model, whole), ordered: true })
+  }
+  const prepared = compileCached(
+    engine,
+    selection,
+    shape,
+    'page',
+    build,
+    skipped > 0 ? [size, skipped] : [size],
+  )
   for (let tries = 0; ; tries++) {
     const rows = await run(context, prepared)
     if (rows.length > 0) return { rows: rows.map(shape.toEntity), total: Number(rows[0][columns.length]) }

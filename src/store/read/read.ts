@@ -3,15 +3,15 @@ import { quote, type Table } from '../../schema/model.js'
 import type { Entity } from '../../schema/values.js'
 import { lockRows } from '../../selection/lock.js'
 import { inOrderOf } from '../../selection/match-keys.js'
-import { isQuery, parseQuery } from '../../selection/query.js'
+import { isQuery } from '../../selection/query.js'
 import { countRows, hasRows, readRows } from '../../selection/run.js'
-import { byKeys, type Selection } from '../../selection/selection.js'
-import { EVERY_ROW, parseTarget, publicKey, requireKey, type Target } from '../../selection/target.js'
+import { selectionOf, type Selection } from '../../selection/selection.js'
+import { EVERY_ROW, parseTarget, requireKey, type Target } from '../../selection/target.js'
 import { describeType } from '../../util/describe-type.js'
 import { andThen, type Eventually } from '../../util/eventually.js'
 import { checkOptions } from '../../util/options.js'
-import type { Context } from '../context.js'
-import { refuseInPast } from '../history/as-of.js'
+import { describeCall, type Context } from '../context.js'
+import { reading, refuseInPast } from '../history/as-of.js'
 import { requireFound } from '../not-found.js'
 import { parseShape, type Shape, type ShapeOptions } from '../shape.js'
 import { complete, inSnapshot } from './include.js'
@@ -89,24 +89,22 @@ function readTarget(
   options: ReadOptions,
   inspect?: (rows: Entity[]) => Entity[],
 ): Eventually<Entity[]> {
-  const selection = {
-    table,
-    filters: context.filters,
-    query: parseQuery(table, options.query),
-    match: byKeys(table, keys),
-  }
+  const description = describeCall(context, table)
+  const query = description.query(table, options.query)
   const locks = options.lock !== undefined
-  const shape = parseShape(context, table, options, keys || locks ? table.key : undefined)
+  const shape = parseShape(context, description, table, options, keys || locks ? table.key : undefined)
   if (locks) checkLock(context, table, options.lock)
-  if (!locks && !inspect && !shape.finish && shape.includes.length === 0) {
-    return readRows(context, selection, shape.columns)
-  }
-  return inSnapshot(context, shape, (within) =>
-    andThen(
-      locks ? readLocked(within, selection, shape) : readRows(within, selection, shape.columns),
-      (rows) => complete(within, shape, inspect ? inspect(rows) : rows),
-    ),
-  )
+  return reading(context, table, description, (described) => {
+    const selection = selectionOf(described, table, keys, query)
+    if (!locks && !inspect && !shape.finish && shape.includes.length === 0)
+      return readRows(context, selection, shape.columns)
+    return inSnapshot(context, shape, (within) =>
+      andThen(
+        locks ? readLocked(within, selection, shape) : readRows(within, selection, shape.columns),
+        (rows) => complete(within, described, shape, inspect ? inspect(rows) : rows),
+      ),
+    )
+  })
 }
 
 function checkLock({ engine, transaction, moment }: Context, table: Table, lock: unknown): void {
@@ -133,27 +131,41 @@ function readLocked(context: Context, selection: Selection, { columns }: Shape):
   )
 }
 
+/** Describes a call that takes a query alone, and runs it. */
+function selecting<T>(
+  context: Context,
+  table: Table,
+  given: { readonly query?: unknown; readonly keys?: Target['keys'] },
+  read: (context: Context, selection: Selection) => Eventually<T>,
+): Eventually<T> {
+  const description = describeCall(context, table)
+  const query = description.query(table, given.query)
+  return reading(context, table, description, (described) =>
+    read(context, selectionOf(described, table, given.keys, query)),
+  )
+}
+
 export function ids(context: Context, table: Table, [query]: readonly unknown[]): Eventually<unknown[]> {
   requireKey(table, 'ids')
-  const rows = readRows(
-    context,
-    { table, filters: context.filters, query: parseQuery(table, query) },
-    table.key,
-  )
-  return table.key.length > 1 ? rows : andThen(rows, (keys) => keys.map((row) => publicKey(table, row)))
+  const rows = selecting(context, table, { query }, (_, selection) => readRows(context, selection, table.key))
+  const { field } = table.key[0]
+  return table.key.length > 1 ? rows : andThen(rows, (keys) => keys.map((row) => row[field]))
 }
 
 export function count(context: Context, table: Table, [query]: readonly unknown[]): Eventually<number> {
-  return countRows(context, { table, filters: context.filters, query: parseQuery(table, query) })
+  return selecting(context, table, { query }, countRows)
 }
 
 export function exists(context: Context, table: Table, [given]: readonly unknown[]): Eventually<boolean> {
-  const { filters } = context
-  if (isQuery(given)) return hasRows(context, { table, filters, query: parseQuery(table, given) })
   if (Array.isArray(given)) {
     throw new InvalidArgumentError(
       'exists takes one key or a query. For a list, compare it with what fetch finds.',
     )
   }
-  return hasRows(context, { table, filters, match: byKeys(table, targetOf(context, table, given).keys) })
+  return selecting(
+    context,
+    table,
+    isQuery(given) ? { query: given } : targetOf(context, table, given),
+    hasRows,
+  )
 }

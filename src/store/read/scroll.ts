@@ -2,13 +2,15 @@ import { resultShape } from '../../engine/result-shape.js'
 import type { RawRow } from '../../engine/values/row-mapper.js'
 import { InvalidArgumentError } from '../../errors.js'
 import type { Table } from '../../schema/model.js'
-import { parseQuery, refuseLimit } from '../../selection/query.js'
+import { refuseLimit } from '../../selection/query.js'
 import { run } from '../../selection/run.js'
 import { prepareSeek, reversed, sortKeysOf } from '../../selection/seek.js'
+import { selectionOf } from '../../selection/selection.js'
 import { requireKey } from '../../selection/target.js'
 import type { Eventually } from '../../util/eventually.js'
 import { checkOptions } from '../../util/options.js'
-import type { Context } from '../context.js'
+import { describeCall, type Context } from '../context.js'
+import { reading } from '../history/as-of.js'
 import { parseShape } from '../shape.js'
 import { formatCursor, parseCursor } from './cursor.js'
 import { complete, inSnapshot } from './include.js'
@@ -22,44 +24,48 @@ export function scroll(context: Context, table: Table, [given = {}]: readonly un
   if (after !== null && before !== null)
     throw new InvalidArgumentError('scroll takes `after` or `before`, not both.')
   const size = parseSize(options)
-  const { model, platform } = context.engine
-  const selection = { table, filters: context.filters, query: parseQuery(table, options.query) }
-  refuseLimit('scroll', selection.query)
-  const order = sortKeysOf(model, selection)
+  const { engine } = context
+  const { syntax } = engine.platform
+  const description = describeCall(context, table)
+  const query = description.query(table, options.query)
+  refuseLimit('scroll', query)
+  const order = sortKeysOf(engine.model, table, query, context.moment !== undefined)
   const cursor = after ?? before
-  const position = cursor === null ? undefined : parseCursor(platform.syntax, table, order, cursor)
+  const position = cursor === null ? undefined : parseCursor(syntax, table, order, cursor)
   const backwards = before !== null
-
-  const shape = parseShape(
-    context,
-    table,
-    options,
-    order.map(({ column }) => column),
-  )
-  const result = resultShape(platform.syntax, table, shape.columns)
-  const { columns, toEntity } = result
+  const sortColumns = order.map(({ column }) => column)
+  const shape = parseShape(context, description, table, options, sortColumns)
+  const result = resultShape(syntax, table, shape.columns)
   const cursorAt = (row: RawRow): string =>
     formatCursor(
       table,
       order,
-      order.map(({ column }) => row[columns.indexOf(column)]),
+      sortColumns.map((column) => row[result.columns.indexOf(column)]),
     )
-  // One row more than asked for tells whether the window is the last.
-  const prepared = prepareSeek(
-    context,
-    selection,
-    result,
-    backwards ? reversed(order) : order,
-    position,
-    size + 1,
-  )
 
-  return inSnapshot(context, shape, async (within) => {
-    const found = await run(within, prepared)
-    const rows = found.slice(0, size)
-    const onward = found.length > size ? cursorAt(rows[size - 1]) : null
-    const back = position && rows.length > 0 ? cursorAt(rows[0]) : null
-    const items = await complete(within, shape, (backwards ? rows.reverse() : rows).map(toEntity))
-    return backwards ? { items, next: back, previous: onward } : { items, next: onward, previous: back }
-  })
+  return reading(context, table, description, (described) =>
+    inSnapshot(context, shape, async (within) => {
+      const selection = selectionOf(described, table, undefined, query)
+      // One row more than asked for tells whether the window is the last.
+      const seek = prepareSeek(
+        engine,
+        selection,
+        result,
+        backwards ? reversed(order) : order,
+        position,
+        size + 1,
+      )
+      const found = await run(within, seek)
+      const rows = found.slice(0, size)
+      const onward = found.length > size ? cursorAt(rows[size - 1]) : null
+      const back = position && rows.length > 0 ? cursorAt(rows[0]) : null
+      const items = await complete(
+        within,
+        described,
+        shape,
+        (backwards ? rows.reverse() : rows).map(result.toEntity),
+      )
+      return backwards ? { items, next: back, previous: onward } : { items, next: onward, previous: back }
+    }),
+  )
 }

@@ -4,37 +4,48 @@ import { traced } from '../../engine/tracing.js'
 import type { RawRow } from '../../engine/values/row-mapper.js'
 import type { Table } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
-import { prepare } from '../../selection/prepare.js'
-import { parseQuery } from '../../selection/query.js'
-import { readRows } from '../../selection/run.js'
+import { compileCached } from '../../selection/prepare.js'
+import { buildRows, readRows } from '../../selection/run.js'
 import { select } from '../../selection/select.js'
-import { byKeys, type Selection } from '../../selection/selection.js'
+import { selectionOf, type Selection } from '../../selection/selection.js'
 import { requireKey } from '../../selection/target.js'
 import { checkOptions, checkWholeNumber } from '../../util/options.js'
-import type { Context } from '../context.js'
+import { describeCall, type Context } from '../context.js'
+import { atMoment } from '../history/as-of.js'
 import { parseShape, type ShapeOptions } from '../shape.js'
 import { complete, inSnapshot } from './include.js'
 
-/** Yields the rows in batches. It holds no connection between two, so the loop may write, wait or break. */
-export async function* stream(context: Context, table: Table, given: unknown = {}): AsyncGenerator<Entity[]> {
+/**
+ * Describes the call, and returns what yields its rows in batches. That holds no connection between two batches, so the
+ * loop may write, wait or break.
+ */
+export function stream(context: Context, table: Table, given: unknown = {}): () => AsyncGenerator<Entity[]> {
   checkOptions('stream', given, ['query', 'batchSize', 'select', 'include'])
   requireKey(table, 'stream')
   const { batchSize = 1000, ...options } = given as ShapeOptions & { query?: unknown; batchSize?: unknown }
   const size = checkWholeNumber('batchSize', batchSize, 1, 1_000_000)
-  const shape = parseShape(context, table, options, table.key)
-  const { filters } = context
+  const description = describeCall(context, table)
+  const query = description.query(table, options.query)
+  const shape = parseShape(context, description, table, options, table.key)
+  description.finish()
   // Each step has its own span, as one around the whole stream would include the caller's loop.
   const step = <T>(work: () => Promise<T>): Promise<T> => traced(context.engine, 'stream', table.id, work)
-  const batches = await step(() =>
-    scanKeys(context, { table, filters, query: parseQuery(table, options.query) }, size),
-  )
-  for (const keys of batches) {
-    const batch = { table, filters, match: byKeys(table, keys) }
-    yield await step(async () =>
-      inSnapshot(context, shape, async (within) =>
-        complete(within, shape, await readRows(within, batch, shape.columns)),
-      ),
-    )
+  return async function* () {
+    const described = await atMoment(context, table, description)
+    for (const keys of await step(() =>
+      scanKeys(context, selectionOf(described, table, undefined, query), size),
+    )) {
+      yield await step(async () =>
+        inSnapshot(context, shape, async (within) =>
+          complete(
+            within,
+            described,
+            shape,
+            await readRows(within, selectionOf(described, table, keys), shape.columns),
+          ),
+        ),
+      )
+    }
   }
 }
 
@@ -45,16 +56,15 @@ export async function* stream(context: Context, table: Table, given: unknown = {
 function scanKeys(context: Context, selection: Selection, size: number): Promise<KeyValue[][]> {
   const { engine } = context
   const { key } = selection.table
-  const { needsBigInt, toEntity } = resultShape(engine.platform.syntax, selection.table, key)
-  const node = select(engine.model, selection, { columns: key, ordered: true })
-  const { statement, parameters } = prepare(context, selection, node, needsBigInt)
+  const shape = resultShape(engine.platform.syntax, selection.table, key)
+  const { statement, parameters } = compileCached(engine, selection, shape, 'rows', buildRows)
   return engine.transact(context.transaction, { implicit: true, readOnly: true }, async (transaction) => {
     await transaction.begin()
     const batches: KeyValue[][] = []
     let count = 0
     const keep = (row: RawRow): void => {
       if (count++ % size === 0) batches.push([])
-      batches[batches.length - 1].push(keyOfEntity(key, toEntity(row)))
+      batches[batches.length - 1].push(keyOfEntity(key, shape.toEntity(row)))
     }
     await transaction.use((connection) => connection.scan(statement, parameters, keep))
     return batches

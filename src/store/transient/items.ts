@@ -2,7 +2,8 @@ import type { Engine } from '../../engine/engine.js'
 import { openMemory } from '../../engine/sqlite/memory.js'
 import { InvalidArgumentError } from '../../errors.js'
 import { Model, type Table } from '../../schema/model.js'
-import type { RowFilters } from '../../selection/row-filters.js'
+import type { Rules } from '../../selection/description.js'
+import { tenantPolicy } from '../../selection/tenant-policy.js'
 import { memo } from '../../util/memo.js'
 import type { Context, Items } from '../context.js'
 import type { BeforeHook, Lifecycle, Lifecycles } from '../lifecycle.js'
@@ -29,12 +30,16 @@ export function openItems(
   return {
     engine,
     lifecycles: memo((table: Table) => withFlag(lifecycles(stored.model.table(table.id)))),
-    filtersOf: memo(({ scopes, deleted }: RowFilters) => {
+    rulesOf: memo(({ scopes, tenants, deleted }: Rules) => {
       const translated = Array.from(scopes, ([{ id }, conditions]) => {
         const table = model.table(id)
         return [table, conditions.map((scope) => scopeOfItems(table, scope))] as const
       })
-      return { scopes: new Map(translated), deleted }
+      const inMemory = tenants.map(({ policy, value }) => ({
+        policy: tenantPolicy(model, policy.field, policy.shared),
+        value,
+      }))
+      return { scopes: new Map(translated), tenants: inMemory, deleted }
     }),
   }
 }
@@ -61,12 +66,12 @@ export function transientContext(context: Context): Context {
       'No table keeps transient items. Give one the option, as in createStore({ tables: { person: { transient: true } } }).',
     )
   }
-  const { engine, lifecycles, filtersOf } = context.items
+  const { engine, lifecycles, rulesOf } = context.items
   return {
     ...context,
     engine,
     lifecycles,
-    filters: filtersOf(context.filters),
+    rules: rulesOf(context.rules),
     transaction: undefined,
     actor: undefined,
   }

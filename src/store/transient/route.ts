@@ -48,5 +48,10 @@ export function contextForEntities(
     refuse('asked for the past of transient items, which have no history. Ask about stored rows.')
   if (!within && verb !== 'update' && isRecord(second) && second.lock !== undefined)
     refuse('asked to lock transient items, which take no part in transactions. Leave out `lock`.')
+  const table = context.engine.model.table(id)
+  if (context.rules.tenants.some(({ policy }) => 'parents' in (policy.ownershipOf(table) ?? {})))
+    refuse(
+      "was called on transient items that would belong to the tenant through stored parents. Give the table the tenant's field.",
+    )
   return transientContext(context)
 }

@@ -1,4 +1,5 @@
 import { ColumnNode, isOperationNodeSource, RawNode, SelectQueryNode, type OperationNode } from 'kysely'
+import { someNode } from '../../engine/compiler/nodes.js'
 import { InvalidArgumentError } from '../../errors.js'
 import { quote, type Table } from '../../schema/model.js'
 import { isComputed } from './schema.js'
@@ -11,7 +12,11 @@ export function scopeOfItems(table: Table, scope: unknown): unknown {
   if (table.view) return scope
   return (eb: unknown) => {
     const built: unknown = typeof scope === 'function' ? scope(eb) : scope
-    if (!isOperationNodeSource(built) || !needsDatabase(table, built.toOperationNode())) return built
+    if (
+      !isOperationNodeSource(built) ||
+      !someNode(built.toOperationNode(), (node) => needsDatabase(table, node))
+    )
+      return built
     throw new InvalidArgumentError(
       `The scope of ${quote(table.id)} has a subquery or a computed column, so only the database can decide it, and ` +
         "transient items never go there. Scope them by their own values, as in eb('team_id', 'in', teamIds).",
@@ -20,12 +25,9 @@ export function scopeOfItems(table: Table, scope: unknown): unknown {
   }
 }
 
-function needsDatabase(table: Table, part: unknown): boolean {
-  if (typeof part !== 'object' || part === null) return false
-  const node = part as OperationNode
-  if (node.kind === 'ValueNode' || node.kind === 'PrimitiveValueListNode') return false
+function needsDatabase(table: Table, node: OperationNode): boolean {
   if (SelectQueryNode.is(node) && node.from) return true
   if (RawNode.is(node) && node.sqlFragments.some((sql) => /\bselect\b/i.test(sql))) return true
   const column = ColumnNode.is(node) && table.fields.get(node.column.name)
-  return column ? isComputed(column) : Object.values(node).some((child) => needsDatabase(table, child))
+  return column ? isComputed(column) : false
 }

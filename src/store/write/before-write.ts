@@ -1,7 +1,7 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec'
-import { isOperationNodeSource } from 'kysely'
 import type { Values } from '../../engine/driver.js'
 import { setField } from '../../engine/values/row-mapper.js'
+import { snapshot } from '../../engine/values/snapshot.js'
 import { InvalidArgumentError, ValidationError, type ValidationIssue } from '../../errors.js'
 import { quote, type Table } from '../../schema/model.js'
 import type { Entity } from '../../schema/values.js'
@@ -10,11 +10,9 @@ import { describeType } from '../../util/describe-type.js'
 import type { Eventually } from '../../util/eventually.js'
 import { isRecord } from '../../util/options.js'
 import type { Call, Context } from '../context.js'
-import { toValues, writableFields, type WriteKind } from './values.js'
+import { withTenant } from './tenant-keys.js'
+import { isExpression, toValues, writableFields, type WriteKind } from './values.js'
 import { runUserCode } from './write.js'
-
-export const isExpression = (value: unknown): boolean =>
-  typeof value === 'function' || isOperationNodeSource(value)
 
 /**
  * Converts entities to rows at once, unless hooks or validation come first. Those run later, in the call's
@@ -27,14 +25,28 @@ export function valuesFor(
   entities: readonly Entity[],
 ): (call: Call) => Eventually<Values[]> {
   const { extras } = context.lifecycles(table)
-  if (hasPreparation(context, table, verb)) {
-    return async (call) => toValues(table, extras, await runBeforeHooks(call, table, verb, entities), verb)
+  const given = withTenant(context, table, entities, verb === 'create')
+  if (hasBeforeHooks(context, table, verb)) {
+    const copies = copyEntities(table, given)
+    return async (call) => toValues(table, extras, await runBeforeHooks(call, table, verb, copies), verb)
   }
-  const rows = toValues(table, extras, entities, verb)
+  const rows = toValues(table, extras, given, verb)
   return () => rows
 }
 
-function hasPreparation(context: Context, table: Table, verb: WriteKind): boolean {
+/** The entities as they are now, for a write that reads them later. Relations are not written, so they are not copied. */
+export function copyEntities(table: Table, entities: readonly Entity[]): Entity[] {
+  return entities.map((entity) => {
+    const copy = { ...entity }
+    for (const field of Object.keys(copy)) {
+      if (typeof copy[field] === 'object' && table.fields.has(field))
+        setField(copy, field, snapshot(copy[field]))
+    }
+    return copy
+  })
+}
+
+export function hasBeforeHooks(context: Context, table: Table, verb: WriteKind): boolean {
   const { beforeCreate, beforeUpdate, validate } = context.lifecycles(table)
   return (verb === 'create' ? beforeCreate : beforeUpdate) !== undefined || validate?.[verb] !== undefined
 }
@@ -50,7 +62,7 @@ export async function runBeforeHooks(
   entities: readonly Entity[],
   positions?: readonly number[],
 ): Promise<readonly Entity[]> {
-  if (entities.length === 0 || !hasPreparation(call, table, verb)) return entities
+  if (entities.length === 0 || !hasBeforeHooks(call, table, verb)) return entities
   const { beforeCreate, beforeUpdate, validate, extras } = call.lifecycles(table)
   const hook = verb === 'create' ? beforeCreate : beforeUpdate
   const schema = validate?.[verb]
@@ -59,7 +71,7 @@ export async function runBeforeHooks(
     const results: Entity[] = []
     for (const [at, entity] of entities.entries()) {
       // An expression has no value yet, so neither the hook nor the schema sees it.
-      const given = Object.entries(writableFields(table, extras, entity, verb))
+      const given = Object.entries(writableFields(table, extras, copyEntities(table, [entity])[0], verb))
       const expressions = given.filter(([, value]) => verb === 'update' && isExpression(value))
       let values: Entity = Object.fromEntries(given.filter((entry) => !expressions.includes(entry)))
       if (hook) {
@@ -70,7 +82,8 @@ export async function runBeforeHooks(
       results.push({ ...values, ...Object.fromEntries(expressions) })
     }
     if (issues.length > 0) throw invalid(table, issues)
-    return results
+    // A hook or a schema may have dropped or changed the tenant's field.
+    return withTenant(call, table, results, verb === 'create')
   })
 }
 

@@ -1,21 +1,22 @@
 import type { Values } from '../../engine/driver.js'
-import { doomsTransaction } from '../../engine/failure.js'
-import { identityOf, keyOfEntity } from '../../engine/keys.js'
+import { identityOf, keyOfEntity, keyOfParts } from '../../engine/keys.js'
 import { comparisonEncoder } from '../../engine/values/canonical.js'
 import { InvalidArgumentError, SerializationError, UniqueViolationError } from '../../errors.js'
-import { columnsOf, quote, type Column, type Table } from '../../schema/model.js'
+import { quote, unknownField, type Column, type Table } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
 import { lockRows } from '../../selection/lock.js'
 import { rowsByKey } from '../../selection/match-keys.js'
-import { fieldOf, requireKey } from '../../selection/target.js'
+import { fieldOf, publicKey, requireKey, versionOf } from '../../selection/target.js'
+import { memo } from '../../util/memo.js'
 import { checkOptions } from '../../util/options.js'
-import type { Call, Context } from '../context.js'
-import { runBeforeHooks } from './before-write.js'
-import { insert } from './create.js'
-import { isStale, keysOf, requireFresh, versionOf } from './lock-and-check.js'
-import { requireDistinct, setKeyValues, updateRows } from './update.js'
-import { entitiesOf, toValues, type WriteKind } from './values.js'
-import { afterWrite, requireWritable, write } from './write.js'
+import { describeCall, type Call, type Context } from '../context.js'
+import { copyEntities, hasBeforeHooks, runBeforeHooks } from './before-write.js'
+import { advanceSequence, insert } from './create.js'
+import { isStale, keysOf, requireFresh } from './lock-and-check.js'
+import { updateLocked } from './stored-rows.js'
+import { withTenant } from './tenant-keys.js'
+import { entitiesOf, requireDistinct, setKeyValues, toValues } from './values.js'
+import { afterWrite, inSavepoint, requireWritable, write } from './write.js'
 
 const MOST_DEADLOCKS = 3
 
@@ -24,42 +25,67 @@ export function save(
   table: Table,
   [given, options = {}]: readonly unknown[],
 ): Promise<unknown> {
-  requireWritable(table, 'save')
+  const description = describeCall(context, table)
+  requireWritable(context, table, 'save')
   requireKey(table, 'save')
   checkOptions('save', options, ['on'])
-  const entities = entitiesOf('save', table, given)
+  const entities = withTenant(context, table, copyEntities(table, entitiesOf('save', table, given)), true)
   const on = uniqueColumns(table, (options as { on?: unknown }).on)
-  for (const columns of new Set([on, table.key])) {
-    const named = entities.map((entity) => valuesAt(columns, entity)).filter((key) => key !== undefined)
-    requireDistinct('save', table, columns, named)
-  }
-  return write(context, table, async (call) => {
+  requireDistinctEntities(table, on, entities)
+  if (on !== table.key) requireDistinctEntities(table, table.key, entities)
+  return write(context, table, description, async (call) => {
     const rows = entities.length > 0 ? await new SaveCall(call, table, on, entities).run() : []
     return Array.isArray(given) ? rows : rows[0]
   })
 }
 
+/** One array for each unique key, since its identity is part of the cache key. */
+const uniqueKeysOf = memo((table: Table): (readonly Column[])[] => [
+  table.key,
+  ...(table.definition.unique ?? []).map((fields) => fields.map((field) => table.fields.get(field)!)),
+])
+
 function uniqueColumns(table: Table, on: unknown): readonly Column[] {
   if (on === undefined) return table.key
-  const fields = [...new Set([on].flat() as string[])]
-  const columns = columnsOf(table, fields)
-  const keys = [table.definition.key ?? [], ...(table.definition.unique ?? [])]
-  if (keys.some((key) => key.length === fields.length && key.every((field) => fields.includes(field))))
-    return columns
+  const fields = (Array.isArray(on) ? on : [on]) as string[]
+  const given = fields.map((field) => table.fields.get(field) ?? unknownField(table, field))
+  const keys = uniqueKeysOf(table)
+  const found = keys.find(
+    (key) => key.every((it) => given.includes(it)) && given.every((it) => key.includes(it)),
+  )
+  if (found) return found
   throw new InvalidArgumentError(
     `\`on\` takes the columns of a unique key. Those of ${quote(table.id)} are ` +
-      `${keys.map((key) => `[${key.join(', ')}]`).join(', ')}.`,
-    { columns: fields },
+      `${keys.map((key) => `[${key.map(({ field }) => field).join(', ')}]`).join(', ')}.`,
+    { columns: [...new Set(fields)] },
   )
 }
 
 /** Undefined if the entity lacks one of the values, so that it matches no row. */
 function valuesAt(columns: readonly Column[], entity: Entity): KeyValue | undefined {
   const values = columns.map(({ field }) => fieldOf(entity, field) ?? null)
-  if (values.includes(null)) return undefined
-  const parts = columns.map((column, i) => comparisonEncoder(column)(values[i]))
-  return parts.length === 1 ? parts[0] : parts
+  return values.includes(null)
+    ? undefined
+    : keyOfParts(columns.map((it, i) => comparisonEncoder(it)(values[i])))
 }
+
+function requireDistinctEntities(
+  table: Table,
+  columns: readonly Column[],
+  entities: readonly Entity[],
+): void {
+  const keys = entities.map((entity) => valuesAt(columns, entity)).filter((key) => key !== undefined)
+  requireDistinct('save', table, columns, keys)
+}
+
+interface Created {
+  readonly positions: readonly number[]
+  readonly values: readonly Values[]
+  readonly rows: Entity[]
+}
+
+/** Undoes an attempt to create, after which some entities match rows. */
+class MatchedAfterHooks extends Error {}
 
 /** One `save`. It reads before it writes, because hooks, scopes and versions must know which rows are new. */
 class SaveCall {
@@ -67,6 +93,8 @@ class SaveCall {
   readonly #table: Table
   readonly #on: readonly Column[]
   readonly #entities: readonly Entity[]
+  /** The entities with the `on` values that they are matched by. A before hook may have changed those. */
+  readonly #matchable: Entity[]
   /** The locked rows that entities matched, by the entity's position. */
   readonly #matched = new Map<number, Entity>()
 
@@ -75,105 +103,134 @@ class SaveCall {
     this.#table = table
     this.#on = on
     this.#entities = entities
+    this.#matchable = [...entities]
   }
 
   async run(): Promise<Entity[]> {
     const [call, table] = [this.#call, this.#table]
+    const { extras, afterCreate, afterUpdate } = call.lifecycles(table)
     await call.transaction.begin()
-    const unmatched = await this.#match([...this.#entities.keys()])
-    const versioned = unmatched.filter((at) => (versionOf(table, this.#entities[at]) ?? null) !== null)
-    requireFresh(
-      table,
-      versioned.map((at) => this.#entities[at]),
-    )
-    const { positions, created } = await this.#create(unmatched)
+    const created = await this.#create(await this.#match([...this.#entities.keys()]))
 
     const existing = [...this.#matched.keys()].sort((a, b) => a - b)
     const keys = keysOf(
       table,
       existing.map((at) => this.#matched.get(at)!),
     )
-    const changes = (await this.#values('update', existing)).map((row, i) =>
+    const changes = await runBeforeHooks(
+      call,
+      table,
+      'update',
+      existing.map((at) => this.#matchable[at]),
+      existing,
+    )
+    const values = toValues(table, extras, changes, 'update').map((row, i) =>
       setKeyValues(table, row, keys[i]),
     )
-    const updated = rowsByKey(table.key, keys, await updateRows(call, table, changes))
+    const updated = rowsByKey(table.key, keys, await updateLocked(call, table, values, true))
+    await advanceSequence(call, table, created.values)
 
     const saved = new Array<Entity | undefined>(this.#entities.length)
-    positions.forEach((at, i) => (saved[at] = created[i]))
+    created.positions.forEach((at, i) => (saved[at] = created.rows[i]))
     existing.forEach((at, i) => (saved[at] = updated[i]))
-    const { afterCreate, afterUpdate } = call.lifecycles(table)
-    await afterWrite(call, table, afterCreate, created)
+    await afterWrite(call, table, afterCreate, created.rows)
     await afterWrite(call, table, afterUpdate, present(updated))
     return present(saved)
   }
 
-  async #values(verb: WriteKind, positions: readonly number[]): Promise<Values[]> {
-    const entities = positions.map((at) => this.#entities[at])
-    const { extras } = this.#call.lifecycles(this.#table)
-    return toValues(
-      this.#table,
-      extras,
-      await runBeforeHooks(this.#call, this.#table, verb, entities, positions),
-      verb,
-    )
+  /** The locked row that each of these entities matches. */
+  async #find(call: Call, positions: readonly number[]): Promise<Map<number, Entity>> {
+    const [table, on] = [this.#table, this.#on]
+    const asked = positions.filter((at) => valuesAt(on, this.#matchable[at]) !== undefined)
+    const keys = asked.map((at) => valuesAt(on, this.#matchable[at])!)
+    const columns = [...new Set([...table.key, ...on, ...(table.version ? [table.version] : [])])]
+    const selection = { table, filters: call.filters, values: call.values, match: { columns: on, keys } }
+    const rows = rowsByKey(on, keys, await lockRows(call, selection, columns, 'ForNoKeyUpdate'))
+    return new Map(asked.flatMap((at, i) => (rows[i] ? [[at, rows[i]]] : [])))
   }
 
   /** Locks the rows that these entities match, and returns the positions of those that match none. */
   async #match(positions: readonly number[]): Promise<number[]> {
-    const [call, table, on] = [this.#call, this.#table, this.#on]
-    const asked = positions.flatMap((at) => {
-      const key = valuesAt(on, this.#entities[at])
-      return key === undefined ? [] : { at, key }
-    })
-    const keys = asked.map(({ key }) => key)
-    const columns = [...new Set([...table.key, ...on, ...(table.version ? [table.version] : [])])]
-    const selection = { table, filters: call.filters, match: { columns: on, keys } }
-    const rows = rowsByKey(on, keys, await lockRows(call, selection, columns, 'ForNoKeyUpdate'))
-    const stale: Entity[] = []
-    for (const [i, row] of rows.entries()) {
-      if (!row) continue
-      const entity = this.#entities[asked[i].at]
-      if (on !== table.key) requireSameKey(table, entity, row)
-      if (isStale(table, entity, row)) stale.push(row)
-      this.#matched.set(asked[i].at, row)
+    const table = this.#table
+    const stale: unknown[] = []
+    for (const [at, row] of await this.#find(this.#call, positions)) {
+      const entity = this.#entities[at]
+      if (this.#on !== table.key) requireSameKey(table, entity, row)
+      if (isStale(table, versionOf(table, entity), row)) stale.push(publicKey(table, row))
+      this.#matched.set(at, row)
     }
     requireFresh(table, stale)
     return positions.filter((at) => !this.#matched.has(at))
   }
 
-  /** Another caller may create one of these rows first. The entity is then an update after all. */
-  async #create(unmatched: readonly number[]): Promise<{ positions: readonly number[]; created: Entity[] }> {
+  /**
+   * An entity may turn out to be an update after all: its hook changes an `on` value, or another caller creates the row
+   * first. The attempt is then undone, with all that the hooks wrote, and repeated for the other entities.
+   */
+  async #create(positions: readonly number[], deadlocks = 0): Promise<Created> {
     const [call, table] = [this.#call, this.#table]
-    const { engine, transaction } = call
-    const values = new Map((await this.#values('create', unmatched)).map((row, i) => [unmatched[i], row]))
-    const rowsAt = (positions: readonly number[]): Values[] => positions.map((at) => values.get(at)!)
-    const contested =
-      engine.platform.syntax.locksRows &&
-      unmatched.some((at) => valuesAt(this.#on, this.#entities[at]) !== undefined)
-    if (!contested) return { positions: unmatched, created: await insert(call, table, rowsAt(unmatched)) }
-
-    for (let positions = unmatched, deadlocks = 0; ;) {
-      try {
-        const created = await engine.transact(transaction, { table }, async (savepoint) => {
-          await savepoint.begin()
-          return insert({ ...call, transaction: savepoint }, table, rowsAt(positions))
-        })
-        return { positions, created }
-      } catch (error) {
-        const left = error instanceof UniqueViolationError ? await this.#match(positions) : positions
+    if (positions.length === 0) return { positions, values: [], rows: [] }
+    const hasHooks = hasBeforeHooks(call, table, 'create')
+    const isNamed = (at: number): boolean => valuesAt(this.#on, this.#matchable[at]) !== undefined
+    if (!hasHooks && !(call.engine.platform.syntax.locksRows && positions.some(isNamed)))
+      return this.#insert(call, positions)
+    return inSavepoint(
+      call,
+      (within) => this.#insert(within, positions),
+      async (error) => {
+        const mayMatch = error instanceof UniqueViolationError || error instanceof MatchedAfterHooks
+        const left = mayMatch ? await this.#match(positions) : positions
+        if (left.length < positions.length) return this.#create(left, deadlocks)
         // Two lists that share new keys in different orders wait for each other. Giving way lets the other finish.
-        const givesWay = error instanceof SerializationError && deadlocks++ < MOST_DEADLOCKS
-        if (left.length === positions.length && !givesWay) {
-          if (doomsTransaction(error)) transaction.doom(error)
-          throw error
-        }
-        positions = left
-      }
+        const givesWay = error instanceof SerializationError || error instanceof MatchedAfterHooks
+        if (givesWay && deadlocks < MOST_DEADLOCKS) return this.#create(left, deadlocks + 1)
+        throw error instanceof MatchedAfterHooks ? keepsChanging(table) : error
+      },
+    )
+  }
+
+  async #insert(call: Call, positions: readonly number[]): Promise<Created> {
+    const [table, on] = [this.#table, this.#on]
+    const given = positions.map((at) => this.#entities[at])
+    const versioned = given.filter((entity) => (versionOf(table, entity) ?? null) !== null)
+    const requireNew = (): void =>
+      requireFresh(
+        table,
+        versioned.map((entity) => publicKey(table, entity)),
+      )
+    if (on === table.key) requireNew()
+    const entities = await runBeforeHooks(call, table, 'create', given, positions)
+    const changed = positions.filter((at, i) => this.#adoptKey(at, entities[i]))
+    if (changed.length > 0) {
+      requireDistinctEntities(table, on, this.#matchable)
+      if ((await this.#find(call, changed)).size > 0) throw new MatchedAfterHooks()
     }
+    requireNew()
+    const values = toValues(table, call.lifecycles(table).extras, entities, 'create')
+    return { positions, values, rows: await insert(call, table, values) }
+  }
+
+  /** Matches an entity by the `on` values that would be created from now on. Returns whether they are new. */
+  #adoptKey(at: number, created: Entity): boolean {
+    const on = this.#on
+    const [before, after] = [valuesAt(on, this.#matchable[at]), valuesAt(on, created)]
+    // A key that the hook makes up, such as a UUID, names a new row.
+    if (after === undefined || (before === undefined && on === this.#table.key)) return false
+    if (before !== undefined && identityOf(before) === identityOf(after)) return false
+    this.#matchable[at] = {
+      ...this.#entities[at],
+      ...Object.fromEntries(on.map(({ field }) => [field, created[field]])),
+    }
+    return true
   }
 }
 
 const present = (rows: readonly (Entity | undefined)[]): Entity[] => rows.filter((row) => row !== undefined)
+
+const keepsChanging = (table: Table): SerializationError =>
+  new SerializationError(
+    `save on ${quote(table.id)} found rows that were gone again when it came to update them. Try again.`,
+  )
 
 function requireSameKey(table: Table, entity: Entity, row: Entity): void {
   const given = valuesAt(table.key, entity)

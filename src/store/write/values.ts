@@ -1,10 +1,12 @@
+import { isOperationNodeSource } from 'kysely'
 import type { Values } from '../../engine/driver.js'
 import { databaseError } from '../../engine/failure.js'
+import { identityOf } from '../../engine/keys.js'
 import { storageEncoder, type Encoder } from '../../engine/values/canonical.js'
 import { setField } from '../../engine/values/row-mapper.js'
 import { InvalidArgumentError } from '../../errors.js'
 import { quote, unknownField, type Column, type Table } from '../../schema/model.js'
-import type { Entity } from '../../schema/values.js'
+import type { Canonical, Entity, KeyValue } from '../../schema/values.js'
 import { checkLength, type ExtraFields } from '../../selection/target.js'
 import { describeType } from '../../util/describe-type.js'
 import { memo } from '../../util/memo.js'
@@ -114,4 +116,27 @@ export function toValues(
     }
     return row
   })
+}
+
+export const isExpression = (value: unknown): boolean =>
+  typeof value === 'function' || isOperationNodeSource(value)
+
+export function setKeyValues(table: Table, row: Values, key: KeyValue): Values {
+  if (table.key.length === 1) row[0] = key
+  else (key as readonly Canonical[]).forEach((part, i) => (row[i] = part))
+  return row
+}
+
+export function requireDistinct(
+  call: string,
+  table: Table,
+  columns: readonly Column[],
+  keys: readonly KeyValue[],
+): void {
+  if (keys.length < 2 || new Set(keys.map(identityOf)).size === keys.length) return
+  const fields = columns.map(({ field }) => field)
+  throw new InvalidArgumentError(
+    `${call} on ${quote(table.id)} was given two entities with the same ${fields.join(' and ')}. Merge them into one.`,
+    { columns: fields },
+  )
 }

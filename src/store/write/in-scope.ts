@@ -1,0 +1,130 @@
+import { fragment } from '../../engine/compiler/fragment.js'
+import type { WriteCall, Writer } from '../../engine/driver.js'
+import { identityOf, keyOfEntity } from '../../engine/keys.js'
+import { ForeignKeyViolationError, SchemaMismatchError, ScopeViolationError } from '../../errors.js'
+import { quote, type Relation, type Table } from '../../schema/model.js'
+import type { Entity, KeyValue } from '../../schema/values.js'
+import type { Build } from '../../selection/prepare.js'
+import { runOnSelection } from '../../selection/run.js'
+import { POSITION, selectionOf, type Selection } from '../../selection/selection.js'
+import type { Call } from '../context.js'
+import { keysOf } from './lock-and-check.js'
+import { foreignParent } from './tenant-keys.js'
+import { inSavepoint } from './write.js'
+
+export type WriteAction = (writer: Writer, call: WriteCall) => Promise<Entity[]>
+
+export interface WriteChecks {
+  /** The keys of the stored rows that are written. */
+  readonly keys?: readonly KeyValue[]
+  /** A query, a version or the filters chose those rows. */
+  readonly selected?: boolean
+  /** The rows are deleted, so they need not stay in scope. */
+  readonly deletes?: boolean
+  /** Foreign keys that must stay within the tenant, and whose values only the database knows. */
+  readonly foreignKeys?: readonly Relation[]
+}
+
+const NONE = Object.freeze([])
+
+/** Writes rows, then checks that they are still in scope. */
+export async function writeInScope(
+  call: Call,
+  table: Table,
+  action: WriteAction,
+  { keys, selected, deletes, foreignKeys = NONE }: WriteChecks,
+): Promise<Entity[]> {
+  const checked = !deletes && call.filters.restricts(table)
+  const { computed, afterCreate, afterUpdate, afterDestroy } = call.lifecycles(table)
+  // What follows the statement may still fail the call.
+  if (checked || computed.size > 0 || afterCreate || afterUpdate || afterDestroy)
+    await call.transaction.begin()
+  const rows = await withinTenant(call, table, foreignKeys, (within) =>
+    within.engine.use(within.transaction, ({ writer }) => action(writer, within)),
+  )
+  if (selected && rows.length > 1) requireOneRowPerKey(table, rows)
+  if (checked) await requireInScope(call, table, rows, foreignKeys, keys)
+  return rows
+}
+
+/** A missing parent must look like another tenant's, or a tenant could probe for the keys of others. */
+export function withinTenant<T>(
+  call: Call,
+  table: Table,
+  foreignKeys: readonly Relation[],
+  work: (call: Call) => Promise<T> | T,
+): Promise<T> | T {
+  if (foreignKeys.length === 0) return work(call)
+  return inSavepoint(
+    call,
+    async (within) => work(within),
+    (error) =>
+      Promise.reject(error instanceof ForeignKeyViolationError ? foreignParent(table, foreignKeys) : error),
+  )
+}
+
+/** Rows are written by key, which also reaches a row that was not selected if it has the same key. */
+function requireOneRowPerKey(table: Table, rows: readonly Entity[]): void {
+  if (new Set(rows.map((row) => identityOf(keyOfEntity(table.key, row)))).size === rows.length) return
+  throw new SchemaMismatchError(
+    `Several rows of ${quote(table.id)} have the same key, so the write could not keep to those that it selected, and ` +
+      'was undone. No constraint keeps a key unique if the config gave it, or across tables that inherit.',
+    { columns: table.key.map(({ field }) => field) },
+  )
+}
+
+/** `keys` are those that the write was meant for. A trigger may have changed such a row without returning it. */
+export async function requireInScope(
+  call: Call,
+  table: Table,
+  rows: readonly Entity[],
+  foreignKeys: readonly Relation[],
+  keys: readonly KeyValue[] = NONE,
+): Promise<void> {
+  if (rows.length === 0 && keys.length === 0) return
+  const selection =
+    table.key.length === 0
+      ? await asVirtualRows(call, table, rows)
+      : selectionOf(
+          call,
+          table,
+          rows.length === keys.length ? keysOf(table, rows) : [...keysOf(table, rows), ...keys],
+        )
+  const purpose =
+    foreignKeys.length === 0 ? 'in scope' : `in scope ${JSON.stringify(foreignKeys.map((it) => it.name))}`
+  const [[stored, allowed, inScope]] = await runOnSelection(
+    call,
+    selection,
+    purpose,
+    countAllowed(foreignKeys),
+  )
+  const passes = (count: unknown): boolean => count === stored && Number(count) >= rows.length
+  if (passes(allowed)) return
+  if (foreignKeys.length > 0 && passes(inScope)) throw foreignParent(table, foreignKeys)
+  throw new ScopeViolationError(
+    `A write would leave a row of ${quote(table.id)} outside the store's scope, and was undone. ` +
+      'Give values that the scope allows.',
+  )
+}
+
+const countAllowed =
+  (foreignKeys: readonly Relation[]): Build =>
+  ({ table, filters, match, virtualRows }) =>
+    fragment((compiler) => {
+      const counts = (foreignKeys.length > 0 ? [foreignKeys, NONE] : [NONE]).map(
+        (keys) => `count(case when ${compiler.text(filters.writeCondition(table, keys)!)} then 1 end)`,
+      )
+      const rows = virtualRows
+        ? `${compiler.text(virtualRows)} as ${table.alias}`
+        : `${table.sql} where ${compiler.matchAny(table, table.key, match!.keys)}`
+      return `select count(*), ${counts.join(', ')} from ${rows}`
+    })
+
+/** Rows without a key cannot be found again, so their returned values are checked. */
+async function asVirtualRows(call: Call, table: Table, rows: readonly Entity[]): Promise<Selection> {
+  const values = rows.map((row) => table.columns.map((column) => keyOfEntity([column], row)))
+  const virtualRows = await call.engine.use(call.transaction, ({ writer }) =>
+    writer.virtualRows(table, values, POSITION),
+  )
+  return { ...selectionOf(call, table), virtualRows }
+}

@@ -1,0 +1,132 @@
+// The three ways to write stored rows: one change to all, each row its own values, and deleting.
+import type { Change, Values } from '../../engine/driver.js'
+import { keyOfValues } from '../../engine/write-sql.js'
+import type { Table } from '../../schema/model.js'
+import type { Entity, KeyValue } from '../../schema/values.js'
+import type { LockStrength } from '../../selection/lock.js'
+import { inOrderOf, rowsByKey } from '../../selection/match-keys.js'
+import { readRows } from '../../selection/run.js'
+import { selectionOf } from '../../selection/selection.js'
+import type { Target } from '../../selection/target.js'
+import { andThen, type Eventually } from '../../util/eventually.js'
+import type { Call } from '../context.js'
+import type { AfterHook } from '../lifecycle.js'
+import { requireFound } from '../not-found.js'
+import { writeInScope } from './in-scope.js'
+import { isSelective, keysOf, lockAndCheckVersions, type WriteRequest } from './lock-and-check.js'
+import { checkParents } from './tenant-keys.js'
+import { afterWrite } from './write.js'
+
+/** The keys of the rows to write, in the order of the result. */
+async function selectKeys(
+  call: Call,
+  table: Table,
+  request: WriteRequest,
+  strength: LockStrength,
+): Promise<{ keys: readonly KeyValue[]; selected: boolean }> {
+  if (!isSelective(call, table, request)) return { keys: request.target.keys!, selected: false }
+  return { keys: keysOf(table, await lockAndCheckVersions(call, table, request, strength)), selected: true }
+}
+
+/** Makes one change to the selected rows. */
+export async function changeRows(
+  call: Call,
+  table: Table,
+  request: WriteRequest,
+  change: Change,
+): Promise<Entity[]> {
+  const { keys, selected } = await selectKeys(call, table, request, 'ForNoKeyUpdate')
+  if (keys.length === 0) return []
+  const { values, expressions } = change
+  if (!table.version && expressions.size === 0 && values.every((value) => value === undefined))
+    return readAgain(call, table, keys)
+  const foreignKeys = await checkParents(call, table, {
+    rows: [values],
+    keysOf: () => keys,
+    computed: expressions,
+  })
+  const rows = await writeInScope(
+    call,
+    table,
+    (writer, within) => writer.change(table, keys, change, within),
+    {
+      keys,
+      selected,
+      foreignKeys,
+    },
+  )
+  return inOrderOf(table.key, keys, rows)
+}
+
+export async function deleteRows(call: Call, table: Table, request: WriteRequest): Promise<Entity[]> {
+  const { keys, selected } = await selectKeys(call, table, request, 'ForUpdate')
+  if (keys.length === 0) return []
+  const rows = await writeInScope(call, table, (writer, within) => writer.delete(table, keys, within), {
+    selected,
+    deletes: true,
+  })
+  return inOrderOf(table.key, keys, rows)
+}
+
+/** Writes each selected row its own values. `rows` are in the order of the target's keys. */
+export async function updateRows(
+  call: Call,
+  table: Table,
+  request: WriteRequest,
+  rows: readonly Values[],
+): Promise<Entity[]> {
+  const keys = request.target.keys!
+  if (!isSelective(call, table, request))
+    return inOrderOf(table.key, keys, await updateLocked(call, table, rows, false))
+  const locked = await lockAndCheckVersions(call, table, request, 'ForNoKeyUpdate')
+  const paired = rowsByKey(table.key, keys, locked)
+  const updated = await updateLocked(
+    call,
+    table,
+    rows.filter((_, i) => paired[i]),
+    true,
+  )
+  return inOrderOf(table.key, keysOf(table, locked), updated)
+}
+
+/** Writes rows that hold their keys. One with nothing to write is only read. */
+export async function updateLocked(
+  call: Call,
+  table: Table,
+  rows: readonly Values[],
+  selected: boolean,
+): Promise<Entity[]> {
+  const writes = (row: Values): boolean =>
+    table.version !== undefined || row.findLastIndex((value) => value !== undefined) >= table.key.length
+  const keyOf = (row: Values): KeyValue => keyOfValues(table, row)
+  const idle = rows.filter((row) => !writes(row)).map(keyOf)
+  const busy = idle.length > 0 ? rows.filter(writes) : rows
+  if (idle.length > 0) await call.transaction.begin()
+  let written: Entity[] = []
+  if (busy.length > 0) {
+    const foreignKeys = await checkParents(call, table, { rows: busy, keysOf: (row) => [keyOf(row)] })
+    const keys = call.filters.restricts(table) ? busy.map(keyOf) : undefined
+    written = await writeInScope(call, table, (writer, within) => writer.update(table, busy, within), {
+      keys,
+      selected,
+      foreignKeys,
+    })
+  }
+  return idle.length > 0 ? written.concat(await readAgain(call, table, idle)) : written
+}
+
+const readAgain = (call: Call, table: Table, keys: readonly KeyValue[]): Eventually<Entity[]> =>
+  readRows(call, selectionOf(call, table, keys), table.columns)
+
+/** The result of a write to stored rows, after its hook. */
+export function finishWrite(
+  call: Call,
+  table: Table,
+  verb: string,
+  target: Target,
+  hook: AfterHook | undefined,
+  rows: Entity[],
+): Eventually<unknown> {
+  if (target.one) requireFound(verb, table, target, rows)
+  return andThen(afterWrite(call, table, hook, rows), () => (target.one ? rows[0] : rows))
+}
