@@ -1,43 +1,37 @@
 import { deepStrictEqual } from 'node:assert'
 import { inspect } from 'node:util'
 import { StoreError } from '../../../src/index.js'
+import type { Drawn } from './calls/index.js'
 import { show } from './conditions.js'
-import { Refusal, STAMP, Undetermined } from './model.js'
+import { Refusal, Undetermined } from './rows.js'
 import type { Scene } from './scene.js'
 import { STAMPS, type Table } from './schema.js'
+import type { Subject } from './subjects.js'
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- the schemas exist only at run time */
 
 /** To add one to the test, write a `Maker` and list it in calls/index.ts. */
 export interface Call {
   readonly text: string
-  /** Makes the call on the model. It returns the result, or throws a `Refusal`. */
+  /** The calls inside a transaction. */
+  readonly steps?: readonly Step[]
+  /** Makes the call on the model. It returns the result, or throws a `Refusal`. Shrinking runs it again on other rows. */
   expect(): unknown
   run(store: any, subject: Subject): Promise<unknown>
 }
 
 export type Maker = (scene: Scene) => Call
 
-/** One engine under test. */
-export interface Subject {
-  readonly name: string
-  readonly store: any
-  /** Closes the gaps that a rollback leaves in generated keys. */
-  align(counters: readonly [Table, number][]): Promise<unknown>
-}
-
 /** A call that the model has made, for the engines to repeat. */
 export interface Step {
-  readonly scene: Scene
-  readonly call: Call
+  readonly call: Drawn
   readonly expected: unknown
   readonly counters?: [Table, number][]
   /** The table before the call, for the report. */
   readonly before: unknown
 }
 
-/** How often the model gave each outcome. */
-export const tally = new Map<string, number>()
+export class Disagreement extends Error {}
 
 /** A call of one method on the scene's table. */
 export function method(scene: Scene, name: string, given: unknown[], expect: () => unknown): Call {
@@ -50,18 +44,14 @@ export function method(scene: Scene, name: string, given: unknown[], expect: () 
   }
 }
 
-export function plan(scene: Scene, make: Maker): Step | undefined {
-  const { model } = scene
-  const call = make(scene)
-  const step = {
-    scene,
-    call,
-    counters: model.undone ? model.counters : undefined,
-    before: model.rows(scene.table),
-  }
-  model.undone = false
+/** Makes a call on the model. Returns nothing for one that the engines are not to repeat. */
+export function plan(call: Drawn): Step | undefined {
+  const { model, table, moment } = call.scene
+  const step = { call, counters: model.undone ? model.counters : undefined, before: model.rows(table) }
   try {
-    return { ...step, expected: model.atomically(call.expect) }
+    if (moment) model.history.madeBy(moment.call)
+    model.undone = false
+    return { ...step, expected: masked(model.atomically(call.expect)) }
   } catch (error) {
     if (error instanceof Refusal) return { ...step, expected: error }
     if (error instanceof Undetermined) return undefined
@@ -71,34 +61,33 @@ export function plan(scene: Scene, make: Maker): Step | undefined {
 
 /** Repeats a step on an engine, and throws if the outcome is not the model's. */
 export async function verify(step: Step, subject: Subject, store = subject.store): Promise<void> {
-  const { scene, call, expected, counters, before } = step
+  const { call, expected, counters, before } = step
   if (counters) await subject.align(counters)
-  const actual = await call.run(scene.derive(store), subject).then(masked, (error) => error)
+  const actual = await call.run(call.scene.derive(store, subject), subject).then(masked, (error) => error)
   if (actual instanceof Disagreement) throw actual
+  if (expected instanceof Refusal && expected.names.includes(actual?.name)) return
+  requireEqual(actual, expected, () => `${call.scene.text}.${call.text}\non ${print(before)}`)
+}
+
+const print = (value: unknown) => inspect(value, { depth: 9, breakLength: 200, compact: 4 })
+
+export function requireEqual(actual: unknown, expected: unknown, about: () => string): void {
   try {
-    if (expected instanceof Refusal && expected.names.includes(actual?.name)) return
     deepStrictEqual(actual, expected)
   } catch {
-    const print = (value: unknown) => inspect(value, { depth: 9, breakLength: 200 })
-    throw new Disagreement(
-      `${scene.text}.${call.text}\non ${print(before)}\nThe model: ${print(expected)}\n` +
-        `${subject.name}: ${actual instanceof StoreError ? `${actual}\n${actual.cause}` : print(actual)}`,
-    )
-  } finally {
-    const outcome = expected instanceof Refusal ? expected.names[0] : 'result'
-    if (subject.name === 'sqlite') tally.set(outcome, (tally.get(outcome) ?? 0) + 1)
+    const found = actual instanceof StoreError ? `${actual}\n${actual.cause}` : print(actual)
+    throw new Disagreement(`${about()}\nThe model: ${print(expected)}\nThe store: ${found}`)
   }
 }
 
-class Disagreement extends Error {}
-
+/** Hides the times in convention columns, which no two stores share. */
 function masked(value: any): unknown {
   if (Array.isArray(value)) return value.map(masked)
   if (value?.constructor !== Object) return value
   return Object.fromEntries(
     Object.entries(value).map(([field, it]) => [
       field,
-      STAMPS.includes(field) && it instanceof Date ? STAMP : masked(it),
+      STAMPS.includes(field) && it instanceof Date ? 'some time' : masked(it),
     ]),
   )
 }

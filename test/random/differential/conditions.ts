@@ -1,9 +1,9 @@
 import { inspect, isDeepStrictEqual } from 'node:util'
 import { contains, endsWith, startsWith } from '../../../src/index.js'
 import type { Dice } from './dice.js'
-import type { Row } from './model.js'
+import type { Row } from './rows.js'
 import type { Column, Table } from './schema.js'
-import { randomValue, respelled, types } from './types.js'
+import { randomValue, respelled, type Type, types } from './types.js'
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- the schemas exist only at run time */
 
@@ -34,7 +34,7 @@ export interface Reach {
   readonly depth: number
 }
 
-export const show = (value: unknown) => inspect(value, { depth: 9, breakLength: Infinity })
+export const show = (value: unknown) => inspect(value, { depth: 9, breakLength: Infinity, compact: true })
 
 export const referencesTo = (table: Table, alias: string): Reference[] =>
   table.columns.map((column) => ({
@@ -47,7 +47,7 @@ const not = (truth: Truth) => (truth === null ? null : !truth)
 const any = (truths: Truth[]) => (truths.includes(true) ? true : truths.includes(null) ? null : false)
 const all = (truths: Truth[]) => not(any(truths.map(not)))
 
-function test({ type }: Column, a: unknown, operator: string, b: unknown): Truth {
+function test({ type }: Pick<Column, 'type'>, a: unknown, operator: string, b: unknown): Truth {
   if (a === null || b === null) {
     return operator === 'is distinct from' ? a !== b : operator === 'is not distinct from' ? a === b : null
   }
@@ -92,12 +92,20 @@ function likeness(pattern: string, ignoreCase: boolean): RegExp {
   return new RegExp(`^${pattern.replace(/\\?(.)/gsu, part)}$`, ignoreCase ? 'isu' : 'su')
 }
 
+/** Fields of the JSON values in types.ts, and what they are compared with. */
+const FIELDS: { steps: (string | number)[]; type: Type; values: unknown[] }[] = [
+  { steps: ['n'], type: types.float, values: [-1, 0, 2.5, 10] },
+  { steps: ['in', 'list', 0], type: types.float, values: [1, 10] },
+  { steps: ['b'], type: types.boolean, values: [false, true] },
+  { steps: ['s'], type: types.text, values: ['', '10', 'x', 'a_b', 'É'] },
+]
+
 /** Each gives nothing where it does not suit the column. */
 const makers: Record<string, (reach: Reach, reference: Reference) => Condition | undefined> = {
   value({ dice }, { path, column, of }) {
-    const [operator, value] = [operatorFor(dice, column), randomValue(dice, column.type)]
+    const [operator, flipped] = [operatorFor(dice, column), dice.chance(15)]
+    const value = dice.data.chance(7) ? null : randomValue(dice, column.type)
     const given = respelled(dice, column.type, value)
-    const flipped = dice.chance(15)
     return {
       text: flipped ? `${show(given)} ${operator} ${path}` : `${path} ${operator} ${show(given)}`,
       build: (eb) => (flipped ? eb(eb.val(given), operator, eb.ref(path)) : eb(path, operator, given)),
@@ -114,7 +122,9 @@ const makers: Record<string, (reach: Reach, reference: Reference) => Condition |
   flag: (_, { path, column, of }) =>
     column.type === types.boolean ? { text: path, build: (eb) => eb.ref(path), holds: of } : undefined,
   list({ dice }, { path, column, of }) {
-    const values = dice.several(0, 4, () => (dice.chance(5) ? null : randomValue(dice, column.type)))
+    const values = dice.data.several(0, 4, () =>
+      dice.data.chance(5) ? null : randomValue(dice, column.type),
+    )
     const given = values.map((value) => respelled(dice, column.type, value))
     const operator = dice.pick(['in', 'not in'])
     return {
@@ -163,7 +173,7 @@ const makers: Record<string, (reach: Reach, reference: Reference) => Condition |
   like({ dice }, { path, column, of }) {
     if (!column.type.isText) return undefined
     const parts = ['%', '%', '%', '_', 'a', 'A', 'b', 'é', 'o', '\\_', '\\%', '\\\\', '*', '[', '?', '😀']
-    const pattern = dice.several(0, 3, () => dice.pick(parts)).join('')
+    const pattern = dice.data.several(0, 3, () => dice.data.pick(parts)).join('')
     const operator = dice.pick(['like', 'ilike'])
     const expression = likeness(pattern, operator === 'ilike')
     return {
@@ -175,13 +185,34 @@ const makers: Record<string, (reach: Reach, reference: Reference) => Condition |
   helper({ dice }, { path, column, of }) {
     if (!column.type.isText) return undefined
     const [name, helper] = dice.pick(Object.entries({ startsWith, endsWith, includes: contains }))
-    const term = dice.pick(['', 'a', 'B', '_', '%', '\\', 'É', '[?'])
+    const term = dice.data.pick(['', 'a', 'B', '_', '%', '\\', 'É', '[?'])
     const ignoreCase = dice.chance(50)
     const fold = (text: string) => (ignoreCase ? text.toLowerCase() : text)
     return {
       text: `${path} ${name} ${show(term)} ${show({ ignoreCase })}`,
       build: (eb) => helper(eb.ref(path), term, { ignoreCase }),
       holds: (joined) => (of(joined) === null ? null : fold(of(joined))[name](fold(term))),
+    }
+  },
+  field({ dice, references }) {
+    const documents = references.filter(({ column }) => column.type.isJson)
+    if (documents.length === 0) return undefined
+    const { path, of } = dice.pick(documents)
+    const arrow = dice.pick(['->', '->>', '->$', '->>$'])
+    const { steps, type, values } = dice.pick(FIELDS)
+    const operator = dice.pick(['=', '!=', 'in', ...(type === types.boolean ? [] : ['<', '>='])])
+    const given =
+      operator === 'in' ? dice.data.several(1, 3, () => dice.data.pick(values)) : [dice.data.pick(values)]
+    const operand = operator === 'in' ? given : given[0]
+    const enter = (it: any, step: string | number) => (typeof step === 'number' ? it.at(step) : it.key(step))
+    return {
+      text: `${path}${arrow}${steps.join('.')} ${operator} ${show(operand)}`,
+      build: (eb) => eb(steps.reduce(enter, eb.ref(path, arrow)), operator, operand),
+      holds(joined) {
+        const held = steps.reduce((it, step) => it?.[step], of(joined))
+        const value = typeof held === typeof values[0] ? held : null
+        return any(given.map((it) => test({ type }, value, operator === 'in' ? '=' : operator, it)))
+      },
     }
   },
   logic(reach) {
@@ -252,7 +283,12 @@ const makers: Record<string, (reach: Reach, reference: Reference) => Condition |
   },
 }
 
-const choices = [makers.value, makers.value, ...Object.values(makers)]
+const choices = [makers.value, makers.value, makers.field, ...Object.values(makers)]
+
+/** A subquery much of the time, as when a scope asks a table of permissions. */
+export const randomScope = (reach: Reach): Condition =>
+  (reach.dice.chance(35) && makers.subquery(reach, reach.dice.pick(reach.references))) ||
+  randomCondition(reach)
 
 export function randomCondition(reach: Reach): Condition {
   const { dice, references } = reach

@@ -1,57 +1,73 @@
 import { expect } from 'chai'
-import fc from 'fast-check'
-import { postgres } from '../../support/databases.js'
-import { type Maker, plan, tally, verify } from './call.js'
-import { randomMaker } from './calls/index.js'
-import { everything } from './calls/reads.js'
-import { create } from './calls/writes.js'
+import { Disagreement, type Step } from './call.js'
+import { kinds } from './calls/index.js'
 import { show } from './conditions.js'
-import { Dice } from './dice.js'
-import { Model } from './model.js'
-import { Scene } from './scene.js'
-import { definitionsOf, randomSchema } from './schema.js'
-import { openSubjects } from './subjects.js'
+import { SeededDice } from './dice.js'
+import { Refusal } from './rows.js'
+import { definitionsOf, optionsOf, randomSchema } from './schema.js'
+import { perform, Script, type Turn } from './script.js'
+import { listCalls, shrink } from './shrink.js'
+import { prepareSubjects, vacuum, type Variant, variantsFor } from './subjects.js'
 
-const { DIFFERENTIAL_SCHEMAS = '15', DIFFERENTIAL_SEED = '1', DIFFERENTIAL_PATH } = process.env
-const CALLS_PER_SCHEMA = 120
+const { DIFFERENTIAL_SCHEMAS = '4', DIFFERENTIAL_SEED = '1', DIFFERENTIAL_REPLAY } = process.env
 
-async function play(dice: Dice, postgresUrl: string): Promise<void> {
+/** Runs the calls for one schema, or those at `positions`, and returns them. */
+async function play(seed: number, positions?: number[]): Promise<Turn[]> {
+  const dice = new SeededDice(seed)
   const schema = randomSchema(dice)
-  const { subjects, generated, close } = await openSubjects(schema, postgresUrl)
-  const game = { dice, generated, model: new Model(schema.tables) }
-  const compare = async (scene: Scene, make: Maker) => {
-    const step = plan(scene, make)
-    if (step) for (const subject of subjects) await verify(step, subject)
+  const { generated, open } = await prepareSubjects(schema)
+  const script = new Script(dice, schema, generated)
+  const run = async (turns: Turn[], variant: Variant) => {
+    const subject = await open(variant)
+    return perform(turns, subject).finally(() => subject.close())
   }
-  try {
-    for (const table of schema.tables)
-      for (let i = 0; i < 6; i++) await compare(new Scene(game, table, true), create)
-    for (let i = 0; i < CALLS_PER_SCHEMA; i++) await compare(new Scene(game), randomMaker(dice))
-    for (const table of schema.tables) await compare(new Scene(game, table, true), everything)
-  } catch (error) {
-    throw new Error(`${(error as Error).message}\nTables: ${show(definitionsOf(schema))}`, { cause: error })
-  } finally {
-    await close()
-  }
+
+  const turns = positions ? script.only(positions) : script.turns
+  const variants = variantsFor(seed)
+  const failures = await Promise.all(variants.map((variant) => run(turns, variant)))
+  const failed = variants.filter((_, i) => failures[i])
+  if (failed.length === 0) return turns
+
+  const first = failures.find((it) => it !== undefined)!
+  const rerun = (some: number[]) => run(script.only(some), failed[0])
+  const fewest = positions ?? (await shrink(first, rerun))
+  const { error, turns: calls } = (await rerun(fewest)) ?? first
+  const names = failed.map(({ engine, cached }) => `${engine} (${cached ? 'cached' : 'uncached'})`)
+  const report = [
+    `The model disagrees with ${names.join(', ')}.`,
+    `Tables: ${show(definitionsOf(schema))}\nOptions: ${show(optionsOf(schema))}`,
+    listCalls(calls),
+    error instanceof Disagreement ? error.message : error.stack,
+    `To repeat it, set DIFFERENTIAL_REPLAY=${seed}:${calls.map(({ position }) => position)}`,
+  ]
+  throw new Error(report.join('\n\n'))
 }
 
+const withInner = (step: Step): Step[] => [step, ...(step.call.steps ?? []).flatMap(withInner)]
+
 describe('random calls on random schemas', () => {
-  it('give the same rows, order and errors on SQLite, PostgreSQL and a model', async function () {
-    const numRuns = Number(DIFFERENTIAL_SCHEMAS)
-    this.timeout(60_000 + numRuns * 10_000)
-    const url = await postgres.createDatabase()
-    const { failed, errorInstance, seed, counterexamplePath } = await fc.check(
-      fc.asyncProperty(fc.gen(), (draw) => play(new Dice(draw), url)),
-      // Shrinking would set up both databases thousands of times. The report has the call and its rows instead.
-      { numRuns, seed: Number(DIFFERENTIAL_SEED), path: DIFFERENTIAL_PATH, endOnFailure: true },
-    )
-    if (failed) {
-      const again = `DIFFERENTIAL_SEED=${seed} DIFFERENTIAL_PATH=${counterexamplePath} DIFFERENTIAL_SCHEMAS=1`
-      expect.fail(`${(errorInstance as Error).message}\nTo repeat it, set ${again}`)
+  it('give the same rows, order and errors on SQLite, PostgreSQL and a model, cached or not', async function () {
+    const schemas = Number(DIFFERENTIAL_SCHEMAS)
+    this.timeout(120_000 + schemas * 30_000)
+    if (DIFFERENTIAL_REPLAY) {
+      const [seed, ...positions] = DIFFERENTIAL_REPLAY.split(/[:,]/).map(Number)
+      return void (await play(seed, positions))
     }
-    const calls = [...tally.values()].reduce((sum, count) => sum + count)
-    if (process.env.DIFFERENTIAL_SCHEMAS) console.log(`\n${calls} calls agreed:`, Object.fromEntries(tally))
+
+    const tally: Record<string, { results: number; errors: number }> = {}
+    for (let i = 0; i < schemas; i++) {
+      const turns = await play(Number(DIFFERENTIAL_SEED) * 100_000 + i)
+      for (const { call, expected } of turns.flatMap(withInner))
+        (tally[call.kind] ??= { results: 0, errors: 0 })[expected instanceof Refusal ? 'errors' : 'results']++
+      if (i % 20 === 19) await vacuum()
+    }
+    const sum = (field: 'results' | 'errors') => Object.values(tally).reduce((n, it) => n + it[field], 0)
+    if (process.env.DIFFERENTIAL_SCHEMAS)
+      console.log(`\n${sum('results') + sum('errors')} calls agreed:`, tally)
+
     // Calls that all failed alike would prove little.
-    expect(tally.get('result')).to.be.above(calls / 2)
+    expect(sum('results')).to.be.above(sum('errors'))
+    for (const kind of kinds)
+      expect(tally[kind]?.[kind === 'createMisfit' ? 'errors' : 'results'], kind).to.be.above(0)
   })
 })

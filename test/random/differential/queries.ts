@@ -8,7 +8,7 @@ import {
   referencesTo,
 } from './conditions.js'
 import type { Dice } from './dice.js'
-import { pointsAt, type Row } from './model.js'
+import { pointsAt, type Row } from './rows.js'
 import type { Table } from './schema.js'
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- the schemas exist only at run time */
@@ -60,7 +60,7 @@ export function randomQuery(
     references.push(...theirs)
     return { method: dice.pick(['innerJoin', 'leftJoin']), table: other, alias, on }
   })
-  const having = joins.length > 0 && dice.chance(20) ? 1 + dice.below(3) : undefined
+  const having = joins.length > 0 && dice.chance(20) ? 1 + dice.data.below(3) : undefined
   const sortable = (ownOrder || having ? own : references).filter(({ column }) => column.type.compare)
   return {
     table,
@@ -75,8 +75,8 @@ export function randomQuery(
       nulls: dice.chance(20) ? dice.pick(['nullsFirst', 'nullsLast'] as const) : undefined,
       alias: dice.chance(15) ? `sorted${i}` : undefined,
     })),
-    limit: limited && dice.chance(35) ? dice.below(5) : undefined,
-    offset: limited && dice.chance(20) ? dice.below(3) : undefined,
+    limit: limited && dice.chance(35) ? dice.data.below(5) : undefined,
+    offset: limited && dice.chance(20) ? dice.data.below(3) : undefined,
   }
 }
 

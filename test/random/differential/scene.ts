@@ -1,10 +1,13 @@
 import { ALL } from '../../../src/index.js'
 import type { Schema } from '../../../src/schema/schema.js'
-import { type Around, type Condition, randomCondition, referencesTo, show } from './conditions.js'
-import type { Dice } from './dice.js'
-import { matches, type Model, Refusal, type Row } from './model.js'
+import { type Around, type Condition, randomScope, referencesTo, show } from './conditions.js'
+import { type Dice, SeededDice } from './dice.js'
+import type { Moment } from './history.js'
+import type { Model } from './model.js'
 import { evaluate, everyRow, inKeyOrder, type Query, randomQuery } from './queries.js'
+import { matches, Refusal, type Row, type Rows } from './rows.js'
 import type { Column, Table } from './schema.js'
+import type { Subject } from './subjects.js'
 import { randomValue, respelled } from './types.js'
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- the schemas exist only at run time */
@@ -12,10 +15,11 @@ import { randomValue, respelled } from './types.js'
 export type Deleted = 'exclude' | 'include' | 'only'
 
 export interface Game {
-  readonly dice: Dice
   readonly model: Model
   /** For the names of relations. */
   readonly generated: Schema
+  /** The dice for one call. They often repeat the shape of a recent one. */
+  nextDice(): Dice
 }
 
 export interface Target {
@@ -29,49 +33,101 @@ export interface Target {
 export const keyOf = ({ key }: Table, row: Row): any =>
   key.length === 1 ? row[key[0].field] : Object.fromEntries(key.map(({ field }) => [field, row[field]]))
 
-/** What one call is made on: a table, and a store that may have scopes and see deleted rows. */
+export const textOf = ({ call, as }: Moment) => `«revision of call ${call}: its ${as}»`
+
+interface Settings {
+  readonly table?: Table
+  /** The store as `createStore` gives it. */
+  readonly plain?: boolean
+  readonly scoped?: boolean
+  readonly past?: boolean
+  /** The call is in a transaction. */
+  readonly nested?: boolean
+}
+
+/** What one call is made on: a table, and a store that may have scopes, an actor and a moment, and see deleted rows. */
 export class Scene {
-  readonly dice: Dice
   readonly model: Model
+  readonly table: Table
+  /** The tables that queries and relations may read. */
+  readonly tables: readonly Table[]
   readonly deleted: Deleted
+  readonly actor?: string
+  readonly moment?: Moment
   readonly #scopes = new Map<Table, Condition>()
+  /** Chooses the fields of entities. It is separate so that a longer list does not change the rest of a call. */
+  readonly #fields: Dice
 
   constructor(
     readonly game: Game,
-    readonly table = game.dice.pick(game.model.tables),
-    plain = game.dice.chance(60),
+    readonly dice: Dice,
+    { table = dice.pick(game.model.tables), plain = dice.chance(55), scoped, past, nested }: Settings,
   ) {
-    const { dice, model } = game
-    this.dice = dice
-    this.model = model
+    const { tables } = (this.model = game.model)
+    this.table = table
+    this.tables = tables.filter(({ recorded }) => recorded || !past)
+    this.#fields = new SeededDice(dice.seed())
     this.deleted = plain ? 'exclude' : dice.pick(['exclude', 'include', 'only'])
-    for (const it of plain ? [] : dice.some(model.tables, 40)) {
+    if (dice.chance(30) && !plain && !nested) this.actor = `user:${dice.data.below(3)}`
+    if (past) this.moment = this.randomMoment()
+    for (const it of scoped && !plain ? dice.some(tables, 45) : []) {
+      // No scope leads back to its own table, where a write would change what the scope selects while it runs.
+      const others = tables.slice(0, tables.indexOf(it))
       this.#scopes.set(
         it,
-        randomCondition({ dice, references: referencesTo(it, it.id), tables: [], depth: 1 }),
+        randomScope({ dice, references: referencesTo(it, it.id), tables: others, depth: 1 }),
       )
     }
   }
 
+  get #options(): object {
+    const { deleted, actor } = this
+    return { ...(deleted !== 'exclude' && { deleted }), ...(actor && { actor }) }
+  }
+
   get text(): string {
-    const scopes = [...this.#scopes].map(([{ id }, { text }]) => `.scope({ ${id}: «${text}» })`).join('')
-    return `store${scopes}${this.deleted === 'exclude' ? '' : `.with(${show({ deleted: this.deleted })})`}`
+    return [
+      'store',
+      ...[...this.#scopes].map(([{ id }, { text }]) => `scope({ ${id}: «${text}» })`),
+      ...(Object.keys(this.#options).length > 0 ? [`with(${show(this.#options)})`] : []),
+      ...(this.moment ? [`asOf(${textOf(this.moment)})`] : []),
+    ].join('.')
   }
 
-  derive(store: any): any {
+  derive(store: any, subject: Subject): any {
     for (const [{ id }, { build }] of this.#scopes) store = store.scope({ [id]: build })
-    return this.deleted === 'exclude' ? store : store.with({ deleted: this.deleted })
+    if (Object.keys(this.#options).length > 0) store = store.with(this.#options)
+    return this.moment ? store.asOf(subject.resolve(this.moment)) : store
   }
 
-  inScope(table: Table, row: Row): boolean {
+  /** `recent` is the chance that it is one of the last two revisions. */
+  randomMoment(recent = 30): Moment {
+    const { data } = this.dice
+    const calls = this.model.history.revisions.map(({ call }) => call).slice(data.chance(recent) ? -2 : 0)
+    return {
+      call: calls.length > 0 ? data.pick(calls) : -1,
+      as: data.pick(['number', 'time', 'number - 1'] as const),
+    }
+  }
+
+  get #past(): Rows | undefined {
+    return this.moment && this.model.history.rowsAt(this.moment)
+  }
+
+  /** A scope's subqueries see live rows that are in scope. */
+  inScope(table: Table, row: Row, past = this.#past): boolean {
     const scope = this.#scopes.get(table)
-    return !scope || scope.holds({ [table.id]: row }, () => []) === true
+    return (
+      !scope || scope.holds({ [table.id]: row }, (other) => this.visible(other, 'exclude', past)) === true
+    )
   }
 
-  visible(table = this.table, deleted = this.deleted): Row[] {
+  /** Only a scope reads a table without history at a past moment, and it sees the present. */
+  visible(table = this.table, deleted = this.deleted, past = this.#past): Row[] {
     const shows = (row: Row) =>
       !table.soft || deleted === 'include' || !row.deleted === (deleted === 'exclude')
-    return inKeyOrder(table, this.model.rows(table)).filter((row) => shows(row) && this.inScope(table, row))
+    const stored = past && table.recorded ? past.get(table)! : this.model.rows(table)
+    return inKeyOrder(table, stored).filter((row) => shows(row) && this.inScope(table, row, past))
   }
 
   /** `only` is about the table that a call names. */
@@ -102,43 +158,53 @@ export class Scene {
   }
 
   query(options?: Parameters<typeof randomQuery>[3], percent = 70, table = this.table): Query | undefined {
-    return this.dice.chance(percent) ? randomQuery(this.dice, this.model.tables, table, options) : undefined
+    return this.dice.chance(percent) ? randomQuery(this.dice, this.tables, table, options) : undefined
   }
 
-  /** Mostly the key of a stored row, and sometimes with a version. */
-  key(stored = 85, versions = 0): Row {
-    const { dice, table } = this
-    const rows = this.model.rows(table)
-    const row = rows.length > 0 && dice.chance(stored) ? dice.pick(rows) : undefined
-    const fresh = ({ type }: Column) => (table.serial ? dice.below(40) - 2 : randomValue(dice, type))
+  /** Mostly the key of a stored row, and sometimes with a version. With `former`, the row may be gone by now. */
+  key(stored = 85, versions = 0, former = this.moment !== undefined): Row {
+    const { table, model } = this
+    const { data } = this.dice
+    const entries = former && data.chance(60) ? model.history.revisions.flatMap((it) => it.entries) : []
+    const recorded = entries.filter((it) => it.table === table).map(({ row }) => row)
+    const rows = recorded.length > 0 ? recorded : model.rows(table)
+    const row = rows.length > 0 && data.chance(stored) ? data.pick(rows) : undefined
+    const fresh = ({ type }: Column) => (table.serial ? data.below(40) - 2 : randomValue(data, type))
     const key = Object.fromEntries(table.key.map((it) => [it.field, row ? row[it.field] : fresh(it)]))
-    if (table.versioned && dice.chance(versions)) key.version = (row?.version ?? 0) + Number(dice.chance(15))
+    if (table.versioned && this.#fields.chance(versions))
+      key.version = (row?.version ?? 0) + Number(data.chance(15))
     return key
   }
 
-  target({ versions = 0, shapes = ['one', 'list', 'list', 'all'] } = {}): Target {
+  target({
+    versions = 0,
+    shapes = ['one', 'list', 'list', 'all'],
+    former = this.moment !== undefined,
+  } = {}): Target {
+    const { data } = this.dice
     const shape = this.dice.pick(shapes)
     if (shape === 'all') return { given: ALL }
     const one = shape === 'one'
-    const keys = this.dice.several(one ? 1 : 0, one ? 1 : 5, () => this.key(85, versions))
+    const keys = data.several(one ? 1 : 0, one ? 1 : 5, () => this.key(85, versions, former))
     const given = keys.map((key) =>
-      'version' in key || this.dice.chance(20) ? this.spelled(key) : keyOf(this.table, this.spelled(key)),
+      'version' in key || data.chance(20) ? this.spelled(key) : keyOf(this.table, this.spelled(key)),
     )
     return { keys, one, given: one ? given[0] : given }
   }
 
   /** Values for some of the columns beside the key. A few break a constraint. */
   values(percent: number, isNew = false): Row {
-    const { dice, table } = this
+    const { table } = this
+    const { data } = this.dice
     const values: Row = {}
     for (const { field, type, notNull, unique } of table.columns.slice(table.key.length)) {
-      if (!dice.chance(isNew && notNull ? 98 : percent)) continue
-      const value = unique && dice.chance(70) ? dice.draw(type.any!) : randomValue(dice, type)
-      values[field] = dice.chance(notNull ? 2 : 20) ? null : value
+      if (!this.#fields.chance(isNew && notNull ? 98 : percent)) continue
+      const value = unique && data.chance(70) ? data.draw(type.any!) : randomValue(data, type)
+      values[field] = data.chance(notNull ? 2 : 20) ? null : value
     }
-    if (table.link && dice.chance(95)) {
+    if (table.link && this.#fields.chance(95)) {
       const { columns, parent } = table.link
-      const row = dice.chance(percent) ? dice.pick([...this.model.rows(parent), {}]) : undefined
+      const row = this.#fields.chance(percent) ? data.pick([...this.model.rows(parent), {}]) : undefined
       columns.forEach(({ field }, i) =>
         row ? (values[field] = row[parent.key[i].field] ?? null) : delete values[field],
       )

@@ -18,6 +18,7 @@ export interface Type {
   readonly fallback?: readonly [string, unknown]
   readonly config?: object
   readonly isText?: boolean
+  readonly isJson?: boolean
 }
 
 const natural = (a: any, b: any) => (a < b ? -1 : a > b ? 1 : 0)
@@ -37,10 +38,35 @@ const timestamp: Type = {
 }
 const spelled = (stored: string): Type => ({ ...timestamp, config: { kind: 'timestamp', stored } })
 
+/** For conditions on fields. A field may be missing, JSON's null, or of another type than it is compared with. */
+const documents = [
+  { n: 10, s: 'x', b: true, in: { list: [1, 2] } },
+  { n: 2.5, s: 'a_b', b: false, in: { list: [10] } },
+  { n: -1, s: 'É', in: { list: [] } },
+  { n: '10', s: '10', b: 1, in: {} },
+  { n: null, s: null, b: null, in: null },
+  { n: true, s: '', b: 'true', in: { list: ['x'] } },
+]
+
 const json: Type = {
   sql: 'jsonb',
-  values: [[1, 2], [], 'text', '1', 1, 1.5, false, true, {}, { a: 1, b: [null] }, { b: [null], a: 1 }],
+  values: [
+    [1, 2],
+    [],
+    'text',
+    '1',
+    1,
+    1.5,
+    false,
+    true,
+    {},
+    { a: 1, b: [null] },
+    { b: [null], a: 1 },
+    ...documents,
+    ...documents,
+  ],
   misfit: { big: 1n },
+  isJson: true,
 }
 
 export const types = {
@@ -155,8 +181,8 @@ export const types = {
   },
 } satisfies Record<string, Type>
 
-export const randomValue = (dice: Dice, type: Type): any =>
-  type.any && dice.chance(20) ? dice.draw(type.any) : dice.pick(type.values)
+export const randomValue = ({ data }: Dice, type: Type): any =>
+  type.any && data.chance(20) ? data.draw(type.any) : data.pick(type.values)
 
-export const respelled = (dice: Dice, type: Type, value: unknown): unknown =>
-  value !== null && type.respell && dice.chance(30) ? type.respell(value) : value
+export const respelled = ({ data }: Dice, type: Type, value: unknown): unknown =>
+  value !== null && type.respell && data.chance(30) ? type.respell(value) : value

@@ -1,6 +1,6 @@
 import { deepStrictEqual } from 'node:assert'
 import { type Maker, method } from '../call.js'
-import { Refusal, type Row } from '../model.js'
+import { Refusal, type Row } from '../rows.js'
 import { toKysely } from '../queries.js'
 import { keyOf } from '../scene.js'
 import { randomShape } from './shapes.js'
@@ -59,7 +59,7 @@ export const exists: Maker = (scene) => {
 
 export const page: Maker = (scene) => {
   const [query, { options, apply }] = [scene.query({ limited: false }), randomShape(scene)]
-  const [page, size] = [scene.dice.below(3), 1 + scene.dice.below(4)]
+  const [page, size] = [scene.dice.data.below(3), 1 + scene.dice.data.below(4)]
   return method(scene, 'page', [{ ...options, query: toKysely(query), page, size }], () => {
     const rows = scene.select(query)
     const totalPages = Math.ceil(rows.length / size)
@@ -82,7 +82,7 @@ export const scroll: Maker = (scene) => {
     scene.query({ limited: false, ownOrder: true }, 90),
     randomShape(scene, scene.table, 1),
   ]
-  const options = { ...shape.options, query: toKysely(query), size: 2 + scene.dice.below(4) }
+  const options = { ...shape.options, query: toKysely(query), size: 2 + scene.dice.data.below(4) }
   return {
     ...method(scene, 'scroll', [options], () => scene.select(query).map(shape.apply)),
     async run(store) {
@@ -103,7 +103,7 @@ export const scroll: Maker = (scene) => {
 
 export const stream: Maker = (scene) => {
   const [query, shape] = [scene.query(), randomShape(scene, scene.table, 1)]
-  const options = { ...shape.options, query: toKysely(query), batchSize: 2 + scene.dice.below(6) }
+  const options = { ...shape.options, query: toKysely(query), batchSize: 2 + scene.dice.data.below(6) }
   return {
     ...method(scene, 'stream', [options], () => scene.select(query).map(shape.apply)),
     async run(store) {

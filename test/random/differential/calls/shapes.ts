@@ -1,4 +1,4 @@
-import { pointsAt, type Row } from '../model.js'
+import { pointsAt, type Row } from '../rows.js'
 import { evaluate, everyRow, toKysely } from '../queries.js'
 import type { Scene } from '../scene.js'
 
@@ -10,8 +10,11 @@ export interface Shape {
 
 export function randomShape(scene: Scene, table = scene.table, depth = 0): Shape {
   const { dice, model, game } = scene
-  const select = dice.chance(20) ? dice.several(1, 3, () => dice.pick(table.columns).field) : undefined
-  const relations = Object.entries(game.generated.tables[table.id].relations ?? {})
+  const fields = [...table.columns.map(({ field }) => field), ...(table.label ? ['label'] : [])]
+  const select = dice.chance(20) ? dice.several(1, 3, () => dice.pick(fields)) : undefined
+  const relations = Object.entries(game.generated.tables[table.id].relations ?? {}).filter(
+    ([, { table: id }]) => scene.tables.some((it) => it.id === id),
+  )
   const included = dice.some(relations, depth < 2 ? 35 : 0).map(([name, { table: id, many }]) => {
     const other = model.tables.find((it) => it.id === id)!
     const query = scene.query({}, many ? 60 : 20, other)
