@@ -46,6 +46,13 @@ export function compareKeys(
       `has the unique key ${displayList(names)}, which the generated file lacks. To use it, run \`kysely-store generate\`.`,
     ])
   }
+  if (table.version && actual.reusesKeys && same(key, actual.primaryKey!)) {
+    findings.push([
+      'note',
+      "has a version column, and a key without autoincrement. SQLite may give a deleted row's key to a new row, " +
+        'which an entity of the old row can then overwrite. Declare the key `integer primary key autoincrement`.',
+    ])
+  }
   for (const name of Object.keys(relations)) {
     const { many, columns, table: parent } = model.relation(table, name)!
     const hasForeignKey = actual.foreignKeys.some(

@@ -5,7 +5,7 @@
  * const broken = differences.some((difference: Difference) => difference.severity === 'error')
  */
 export interface Difference {
-  /** With an `error`, some calls would fail or give wrong results. A `note` is harmless. */
+  /** With an `error`, some calls would fail or give wrong results. A `note` is advice. */
   readonly severity: 'error' | 'note'
   /** The database's name for the table. */
   readonly table: string

@@ -27,6 +27,8 @@ export interface CatalogueTable extends TableName {
   /** In the table's order. */
   readonly columns: readonly CatalogueColumn[]
   readonly primaryKey?: readonly string[]
+  /** SQLite numbers the key without `autoincrement`, so a new row may get the key of a deleted one. */
+  readonly reusesKeys?: boolean
   /** From constraints, and from indexes on plain columns that cover every row. */
   readonly uniqueKeys: readonly (readonly string[])[]
   readonly foreignKeys: readonly ForeignKey[]

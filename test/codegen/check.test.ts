@@ -220,3 +220,28 @@ describe('check', () => {
     expect(existsSync(url)).to.equal(false)
   })
 })
+
+describe('check of a versioned table on SQLite', () => {
+  async function differences(columns: string) {
+    const url = await databaseWith(sqlite, `create table t (${columns})`)
+    return check({ schema: await schemaOf(url, { conventions: { version: 'version' } }), url })
+  }
+
+  it('notes a key that SQLite may reuse', async () => {
+    for (const key of [
+      'id integer primary key',
+      `id integer primary key /* autoincrement */, "autoincrement" text`,
+    ]) {
+      expectOnly(
+        await differences(`${key}, version integer not null`),
+        /^note: "t" has a version .* autoincrement/,
+      )
+    }
+  })
+
+  it('is silent with autoincrement, a key that is not numbered, or no version', async () => {
+    expectOnly(await differences('id integer primary key AUTOINCREMENT, version integer not null'))
+    expectOnly(await differences('id text not null primary key, version integer not null'))
+    expectOnly(await differences('id integer primary key'))
+  })
+})

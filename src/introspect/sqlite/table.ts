@@ -22,7 +22,7 @@ export function plainColumn(name: string, declared: string): CatalogueColumn {
 }
 
 export function describeTable(table: RawTable, tables: ReadonlyMap<string, RawTable>): CatalogueTable {
-  const { enums, identity } = readTextFacts(table.sql)
+  const { enums, identity, autoincrement } = readTextFacts(table.sql)
   const primaryKey = primaryKeyOf(table)
   // Every primary key has an index, except one that is an alias of the row id.
   const rowId = primaryKey.length === 1 && !table.indexes.some(({ origin }) => origin === 'pk')
@@ -49,6 +49,7 @@ export function describeTable(table: RawTable, tables: ReadonlyMap<string, RawTa
     view: false,
     columns: table.columns.map(describeColumn),
     primaryKey: primaryKey.length > 0 ? primaryKey : undefined,
+    reusesKeys: rowId && !autoincrement,
     uniqueKeys: table.indexes
       .filter(({ origin }) => origin !== 'pk')
       .map(({ columns }) => JSON.parse(columns) as (string | null)[])

@@ -6,6 +6,7 @@ export interface TextFacts {
   readonly enums: readonly EnumCheck[]
   /** Collations other than BINARY, by `foldName` of the column name. */
   readonly collations: ReadonlyMap<string, string>
+  readonly autoincrement: boolean
   /** From the comment that a migration leaves on an auto-numbered key. */
   readonly identity?: { readonly int8: boolean; readonly always: boolean }
 }
@@ -40,8 +41,9 @@ export function readTextFacts(createTable: string): TextFacts {
     .map(({ column, values }) => ({ column: foldName(column), values }))
     .filter(({ column }) => !collations.has(column))
 
-  if (identity.length === 0) return { enums, collations }
-  return { enums, collations, identity: { int8: identity[1] === 'bigint', always: identity[2] === 'always' } }
+  const facts = { enums, collations, autoincrement: code.some((token) => is(token, 'autoincrement')) }
+  if (identity.length === 0) return facts
+  return { ...facts, identity: { int8: identity[1] === 'bigint', always: identity[2] === 'always' } }
 }
 
 /** The tokens between the parenthesis at `start` and the one that closes it. */
