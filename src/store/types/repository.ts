@@ -5,7 +5,7 @@ import type { NeedsChangeable, NeedsDeletedAt, NeedsKey, NeedsTable } from './ne
 import type { PageOptions, ReadOptions, SaveOptions, ScrollOptions, StreamOptions } from './options.js'
 import type { Query } from './query.js'
 import type { OneOrMany, Page, Scrolled, Shaped, Whole } from './result.js'
-import type { Changes, Entity, GenericRow, NewRow, OneOrMore, Row, Saved } from './row.js'
+import type { Changes, Entity, GenericRow, NewRow, OneOrMore, Row, ToCreate, ToSave } from './row.js'
 import type { Flagged } from './transient.js'
 import type { Verbs } from './verbs.js'
 
@@ -28,15 +28,15 @@ import type { Verbs } from './verbs.js'
 export interface Repository<in out DB, in out T extends keyof DB, out Options = unknown> extends Verbs {
   create<Given>(
     this: NeedsTable<DB, T>,
-    entity: Flagged<Options, T, NewRow<DB, T>> | GenericRow<DB, T>,
+    entity: Flagged<Options, T, ToCreate<DB, T, Options>> | GenericRow<DB, T>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
   create<Given>(
     this: NeedsTable<DB, T>,
-    entities: Noting<Given, OneOrMore<Flagged<Options, T, NewRow<DB, T>> | GenericRow<DB, T>>>,
+    entities: Noting<Given, OneOrMore<Flagged<Options, T, ToCreate<DB, T, Options>> | GenericRow<DB, T>>>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
   create<Given>(
     this: NeedsTable<DB, T>,
-    entities: Noting<Given, OneOrMore<Flagged<Options, T, NewRow<DB, T>> | GenericRow<DB, T>>>,
+    entities: Noting<Given, OneOrMore<Flagged<Options, T, ToCreate<DB, T, Options>> | GenericRow<DB, T>>>,
     query: Query<DB, T> | undefined,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options> | undefined, Whole<DB, T, Options>[]>>
 
@@ -213,4 +213,4 @@ export interface Repository<in out DB, in out T extends keyof DB, out Options = 
 }
 
 type Savable<DB, T extends keyof DB, Options> =
-  Flagged<Options, T, Saved<DB, T>> | WhileGeneric<T, NewRow<DB, T> | Row<DB, T>>
+  Flagged<Options, T, ToSave<DB, T, Options>> | WhileGeneric<T, NewRow<DB, T> | Row<DB, T>>

@@ -49,6 +49,26 @@ export type WithKey<DB, T extends keyof DB, Others> = Assembled<DB[T], KeyColumn
 /** What `save` takes: a new row, which may include its key even if the key is read-only. */
 export type Saved<DB, T extends keyof DB> = Insertion<DB, T, KeyColumn<DB, T> & keyof DB[T]>
 
+/** What `create` takes on a store with these `Options`. */
+export type ToCreate<DB, T extends keyof DB, Options> = ForTenant<DB, T, Options, NewRow<DB, T>, never>
+
+/** What `save` takes on a store with these `Options`. */
+export type ToSave<DB, T extends keyof DB, Options> = ForTenant<
+  DB,
+  T,
+  Options,
+  Saved<DB, T>,
+  KeyColumn<DB, T> & keyof DB[T]
+>
+
+/** `Plain`, but with the tenant's field optional on a tenant's store. Generic code can always pass `Plain`. */
+type ForTenant<DB, T extends keyof DB, Options, Plain, Also> =
+  | (Options extends { $tenant: infer Fields }
+      ? | Assembled<DB[T], Exclude<Mandatory<DB, T>, keyof Fields>, Writable<DB, T> | Also>
+        | WhileGeneric<T, Plain>
+      : Plain)
+  | WhileGeneric<Options, Plain>
+
 /** Lets code that is generic over the table pass a row that it has read to a write method. */
 export type GenericRow<DB, T extends keyof DB> = WhileGeneric<T, Row<DB, T>>
 

@@ -1,8 +1,9 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import type { Kysely } from 'kysely'
+import type { ExtendedStore } from './extended-store.js'
 import type { ChangeableTableWithKey, TableThatIsNoView, TableWithDeletedAt, TableWithKey } from './facts.js'
 import type { Entry, Revision } from './history.js'
-import type { Awaitable, Extended, Noting, Opaque } from './inference.js'
+import type { Awaitable, Noting, Opaque } from './inference.js'
 import type { Id, Key, KeyOrItem, Targeting } from './key.js'
 import type {
   PageOptions,
@@ -17,7 +18,8 @@ import type {
 import type { Condition, Query } from './query.js'
 import type { Repository } from './repository.js'
 import type { OneOrMany, Page, Scrolled, Shaped, Whole } from './result.js'
-import type { Changes, Entity, NewRow, OneOrMore, Saved } from './row.js'
+import type { Changes, Entity, OneOrMore, ToCreate, ToSave } from './row.js'
+import type { Rebased, TenantField } from './tenant.js'
 import type { Flagged } from './transient.js'
 import type { Verbs } from './verbs.js'
 
@@ -30,7 +32,7 @@ import type { Verbs } from './verbs.js'
  *
  * `Options` is what the options of `createStore` add to rows: by table, the computed fields, and `$transient?: true`
  * where the table allows transient items. A scoped store is an `Omit<Store<DB>, 'db' | 'revisions' | 'undo'>`, a type that
- * every store fits unless it comes from `asOf` or `transient`.
+ * every store fits, a tenant's too, unless it comes from `asOf` or `transient`.
  *
  * @example
  * const countAdults = (store: Store<DB>) => store.count('person', (q) => q.where('age', '>=', 18))
@@ -39,11 +41,11 @@ import type { Verbs } from './verbs.js'
 export interface Store<in out DB, out Options = unknown> extends Verbs {
   create<T extends TableThatIsNoView<DB>, Given>(
     table: T,
-    entities: Noting<Given, OneOrMore<Flagged<Options, T, NewRow<DB, T>>>>,
+    entities: Noting<Given, OneOrMore<Flagged<Options, T, ToCreate<DB, T, Options>>>>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
   create<T extends TableThatIsNoView<DB>, Given>(
     table: T,
-    entities: Noting<Given, OneOrMore<Flagged<Options, T, NewRow<DB, T>>>>,
+    entities: Noting<Given, OneOrMore<Flagged<Options, T, ToCreate<DB, T, Options>>>>,
     query: Opaque<T, Query<DB, T>> | undefined,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options> | undefined, Whole<DB, T, Options>[]>>
 
@@ -84,7 +86,7 @@ export interface Store<in out DB, out Options = unknown> extends Verbs {
 
   save<T extends ChangeableTableWithKey<DB>, Given>(
     table: T,
-    entities: Noting<Given, OneOrMore<Flagged<Options, T, Saved<DB, T>>>>,
+    entities: Noting<Given, OneOrMore<Flagged<Options, T, ToSave<DB, T, Options>>>>,
     options?: Opaque<T, SaveOptions<DB, T>>,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
 
@@ -216,6 +218,21 @@ export interface Store<in out DB, out Options = unknown> extends Verbs {
   ): Promise<Result>
 
   /**
+   * Runs `code`, and whatever it starts, in no transaction, and returns its result. That holds for calls through
+   * `tx`, a hook's store and other stores too. On SQLite such a call waits for the open transaction to end, so do not
+   * await it inside that transaction.
+   *
+   * @throws `SerializationError` from a call on SQLite that has waited for `busyTimeout`.
+   *
+   * @example
+   * await store.transaction(async (tx) => {
+   *   await tx.create('person', { first_name: 'Ada', last_name: 'Byron' })
+   *   store.outside(() => store.create('log', { message: 'Kept after a rollback' })).catch(console.error)
+   * })
+   */
+  outside<Result>(code: () => Result): Result
+
+  /**
    * A store that records an actor in history, or sees soft-deleted rows. It keeps the scopes and extensions of this
    * one, which stays as it is.
    *
@@ -243,6 +260,27 @@ export interface Store<in out DB, out Options = unknown> extends Verbs {
   ): Omit<Self, 'db' | 'revisions' | 'undo'>
 
   /**
+   * A scoped store for one tenant, which hides every table that it cannot tie to that tenant. It sees the rows that
+   * have this value in the field, the row that the field's foreign keys point at, the rows that belong to those
+   * through NOT NULL foreign keys, and all rows of the `shared` tables. `create` and `save` fill in the field.
+   *
+   * @throws `ScopeViolationError` from a later call that names any other table, or writes another tenant's value or
+   * foreign key, and `ReadOnlyError` from a write to a shared table.
+   *
+   * @example
+   * const mine = store.tenant({ tenant_id: 7 }, { shared: ['plan'] })
+   * await mine.create('doc', { title: 'Hello' })
+   */
+  tenant<Self, Field extends string = never>(
+    this: Self,
+    field: TenantField<DB, Field>,
+    options?: {
+      /** The tables and views that every tenant may read in full, and none may write to. */
+      readonly shared?: readonly (keyof DB)[] | undefined
+    },
+  ): TenantStore<Self, DB, Options, Field>
+
+  /**
    * The store's methods for one table, without the table argument.
    *
    * @throws `InvalidArgumentError` for a table that the schema does not have.
@@ -254,14 +292,17 @@ export interface Store<in out DB, out Options = unknown> extends Verbs {
   repository<T extends keyof DB>(table: T): Repository<DB, T, Options>
 
   /**
-   * A store with your own methods added. The stores that `transaction`, `scope` and `with` derive from it have
+   * A store with your own methods added. The stores that `transaction`, `scope`, `tenant` and `with` derive from it have
    * them too, bound to the derived store. This one stays as it is.
    *
    * @example
    * const app = store.extend((store) => ({ headcount: () => store.count('person') }))
    * await app.transaction((tx) => tx.headcount())
    */
-  extend<Self, Added extends object>(this: Self, extension: (store: Self) => Added): Extended<Self, Added>
+  extend<Self, Added extends object>(
+    this: Self,
+    extension: (store: Self) => Added,
+  ): ExtendedStore<Self, Added>
 
   /**
    * Closes the connections that the store opened. A `database` or `pool` that you gave it stays open.
@@ -295,6 +336,16 @@ export type Past<Self, DB, Options> = [Self] extends [unknown]
         repository<T extends keyof DB>(table: T): Omit<Repository<DB, T, Options & { $past: true }>, Write>
       }
   : never
+
+/**
+ * The store `Self`, as `tenant` returns it. `$tenant` in `Options` makes the field optional in new rows. It resolves
+ * to exported types only, so users can export such a store.
+ */
+type TenantStore<Self, DB, Options, Field extends string> = Rebased<
+  Self,
+  Store<DB, Options>,
+  Store<DB, Options & { $tenant: Record<Field, true> }>
+>
 
 type Write = 'create' | 'update' | 'destroy' | 'save' | 'restore' | 'purge' | 'revert'
 type Locking = 'read' | 'readOrThrow' | 'fetch'
