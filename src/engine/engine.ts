@@ -3,6 +3,7 @@ import type { DatabaseIntrospector, DialectAdapter, Kysely } from 'kysely'
 import { ConnectionError, InvalidArgumentError } from '../errors.js'
 import type { Model } from '../schema/model.js'
 import type { Eventually } from '../util/eventually.js'
+import type { Purpose } from './call-queue.js'
 import type { Compiler } from './compiler/compiler.js'
 import type { Syntax } from './compiler/syntax.js'
 import type { Connection, Driver } from './driver.js'
@@ -21,8 +22,15 @@ export interface Platform {
   createIntrospector(db: Kysely<unknown>): DatabaseIntrospector
 }
 
-/** The open transaction of each engine. They share one AsyncLocalStorage, as on Node 20 each slows every promise. */
-const ambient = new AsyncLocalStorage<ReadonlyMap<Engine, Transaction>>()
+interface Ambient {
+  /** The transaction that each engine's calls join. */
+  readonly joined?: ReadonlyMap<Engine, Transaction>
+  /** The transactions that `outside` has left, and their engines. Not even a call through their `tx` joins them. */
+  readonly left?: ReadonlyMap<Transaction, Engine>
+}
+
+/** All engines share one AsyncLocalStorage, as on Node 20 each slows every promise. */
+const ambient = new AsyncLocalStorage<Ambient>()
 
 /** Decides where a call runs: in the transaction around it, or on a connection of its own. */
 export class Engine {
@@ -42,8 +50,9 @@ export class Engine {
 
   /** The transaction that a call joins. `explicit` is set where the call was made through a transaction's `tx`. */
   current(explicit?: Transaction): Transaction | undefined {
-    let transaction = ambient.getStore()?.get(this)
-    if (explicit && !transaction?.isWithin(explicit)) transaction = explicit
+    const around = ambient.getStore()
+    let transaction = around?.joined?.get(this)
+    if (explicit && !transaction?.isWithin(explicit) && !around?.left?.has(explicit)) transaction = explicit
     for (; transaction?.state === 'committed'; transaction = transaction.parent) {
       if (transaction !== explicit) continue
       transaction.assertUsable()
@@ -57,13 +66,30 @@ export class Engine {
 
   /** Runs the user's code so that every call it makes joins the transaction. */
   enter<T>(transaction: Transaction, code: () => T): T {
-    return ambient.run(new Map(ambient.getStore()).set(this, transaction), code)
+    const around = ambient.getStore()
+    return ambient.run({ joined: new Map(around?.joined).set(this, transaction), left: around?.left }, code)
+  }
+
+  /** Runs the user's code so that its calls join none of the transactions around it, of any engine. */
+  outside<T>(explicit: Transaction | undefined, code: () => T): T {
+    const around = ambient.getStore()
+    // Without dropping those that have ended, a chain of jobs that each start the next would keep them all.
+    const left = new Map([...(around?.left ?? [])].filter(([{ state }]) => state === 'open'))
+    for (const [engine, innermost] of [...(around?.joined ?? []), [this, explicit] as const]) {
+      for (let transaction = innermost; transaction; transaction = transaction.parent)
+        left.set(transaction, engine)
+    }
+    return ambient.run({ left }, code)
   }
 
   /** Runs one statement. */
-  use<T>(explicit: Transaction | undefined, work: (connection: Connection) => Eventually<T>): Eventually<T> {
+  use<T>(
+    explicit: Transaction | undefined,
+    work: (connection: Connection) => Eventually<T>,
+    purpose: Purpose = 'write',
+  ): Eventually<T> {
     const transaction = this.current(explicit)
-    if (transaction) return this.#useInTransaction(explicit, transaction, work)
+    if (transaction) return this.#useInTransaction(explicit, transaction, work, purpose)
     const connection = this.acquire()
     return connection instanceof Promise
       ? connection.then((connection) => this.#useAndRelease(connection, work))
@@ -92,24 +118,25 @@ export class Engine {
     explicit: Transaction | undefined,
     transaction: Transaction,
     work: (connection: Connection) => Eventually<T>,
+    purpose: Purpose,
   ): Promise<T> {
-    const waiting = transaction.mutex.lock()
-    if (waiting) await waiting
+    const waiting = transaction.queue.lock(purpose)
+    const host = waiting ? await waiting : transaction
     try {
       if (transaction.state !== 'committed') return await transaction.use(work)
     } finally {
-      transaction.mutex.unlock()
+      host.queue.unlock()
     }
-    return this.use(explicit, work)
+    return this.use(explicit, work, purpose)
   }
 
   /** Opens a transaction, or a savepoint within the current one. The caller must end it. */
   async open(explicit: Transaction | undefined, settings: TransactionSettings): Promise<Transaction> {
-    for (let parent; (parent = this.current(explicit)); parent.mutex.unlock()) {
-      const { mutex } = parent
-      const waiting = mutex.lock()
-      if (waiting) await waiting
-      if (parent.state === 'open') return new Transaction(parent, settings, () => mutex.unlock())
+    for (let parent; (parent = this.current(explicit));) {
+      const waiting = parent.queue.lock(settings.readOnly ? 'read' : 'write')
+      const host = waiting ? await waiting : parent
+      if (parent.state === 'open') return new Transaction(parent, settings, () => host.queue.unlock(), host)
+      host.queue.unlock()
     }
     const connection = await this.acquire()
     return new Transaction(connection, settings, (maybeInTransaction) =>
@@ -165,8 +192,11 @@ export class Engine {
   }
 
   #requireOutside(): void {
-    for (let inside = ambient.getStore()?.get(this); inside; inside = inside.parent) {
-      if (inside.state !== 'open') continue
+    const around = ambient.getStore()
+    // Closing waits for open transactions, so it would also hang if awaited through `outside`.
+    const enclosing = [...(around?.left ?? [])].flatMap(([left, engine]) => (engine === this ? left : []))
+    for (let inside = around?.joined?.get(this); inside; inside = inside.parent) enclosing.push(inside)
+    if (enclosing.some(({ state }) => state === 'open')) {
       throw new InvalidArgumentError(
         'The store cannot be closed inside its transaction. Close it afterwards.',
       )

@@ -70,7 +70,8 @@ export class KyselyConnection implements DatabaseConnection {
     const engine = this.#engine
     const place = await this.#transactionOrConnection()
     const work = (connection: Connection): Promise<QueryResult<R>> => executeQuery(engine, connection, query)
-    return place instanceof Transaction ? engine.use(this.transaction ?? this.#explicit, work) : work(place)
+    if (!(place instanceof Transaction)) return work(place)
+    return engine.use(this.transaction ?? this.#explicit, work, onlyReads(query) ? 'read' : 'write')
   }
 
   /** Reads the result whole, so that no connection is held while the caller loops and makes other calls. */
@@ -168,6 +169,10 @@ export class KyselyConnection implements DatabaseConnection {
     this.#maybeInTransaction = false
   }
 }
+
+/** A select that takes no lock. Raw SQL may do anything. */
+const onlyReads = ({ query }: CompiledQuery): boolean =>
+  query.kind === 'SelectQueryNode' && query.with === undefined && !query.endModifiers?.length
 
 /** Only statements that may write get a transaction, since others, such as `vacuum`, cannot run in one. */
 const mayWrite = ({ query, sql }: CompiledQuery): boolean =>

@@ -1,7 +1,7 @@
 import { TransactionAbortedError } from '../errors.js'
 import type { Table } from '../schema/model.js'
 import type { Eventually } from '../util/eventually.js'
-import { Mutex } from '../util/mutex.js'
+import { CallQueue } from './call-queue.js'
 import type { BeginOptions, Connection } from './driver.js'
 import { doomsTransaction } from './failure.js'
 
@@ -12,13 +12,20 @@ export interface TransactionSettings extends BeginOptions {
   readonly table?: Table
 }
 
+const AFTER_DATABASE_ERROR =
+  'The transaction cannot go on after a database error (the `cause`), and is rolled back. ' +
+  'To recover from such an error, make the call inside a nested transaction.'
+
+const AFTER_LOST_CALL =
+  'The transaction cannot go on, and is rolled back. One of its calls ran inside a hook or nested transaction that ' +
+  'had kept it waiting, and was undone when that failed (the `cause`). Await the two one after the other.'
+
 /**
- * A transaction or a savepoint. It holds the connection, or its parent's mutex, from creation to end. It sends `begin`
+ * A transaction or a savepoint. It holds the connection, or its host's lock, from creation to end. It sends `begin`
  * only on request, since a call that is a single statement needs none.
  */
 export class Transaction {
-  /** Calls and nested transactions take this, so they run one at a time. */
-  readonly mutex = new Mutex()
+  readonly queue: CallQueue<Transaction> = new CallQueue<Transaction>(this)
   readonly parent?: Transaction
   readonly settings: TransactionSettings
   state: 'open' | 'committed' | 'rolled back' = 'open'
@@ -26,11 +33,16 @@ export class Transaction {
   readonly #connection: Connection
   readonly #release: (maybeInTransaction: boolean) => void
   readonly #root: Transaction
+  /** The transaction that it is a savepoint of on the connection: its parent, unless it is a guest. See `CallQueue`. */
+  readonly #host?: Transaction
   readonly #depth: number
   #begun = false
   /** The database error that doomed it, or the reason it was rolled back. */
   #cause?: unknown
-  #doomed = false
+  /** Once it is doomed, the message that refuses its calls. */
+  #doomed?: string
+  /** The transactions whose calls wrote inside this savepoint as guests. */
+  #guestWriters?: Set<Transaction>
   /** On the root: the work now using the connection, which a rollback must not overtake. */
   #running?: Set<Promise<unknown>>
 
@@ -38,6 +50,7 @@ export class Transaction {
     within: Connection | Transaction,
     settings: TransactionSettings,
     release: (maybeInTransaction: boolean) => void,
+    host?: Transaction,
   ) {
     const parent = within instanceof Transaction ? within : undefined
     this.parent = parent
@@ -45,7 +58,23 @@ export class Transaction {
     this.#connection = within instanceof Transaction ? within.#connection : within
     this.#release = release
     this.#root = parent ? parent.#root : this
-    this.#depth = parent ? parent.#depth + 1 : 0
+    this.#host = host
+    this.#depth = host ? host.#depth + 1 : 0
+    if (host) host.queue.holder = this
+    if (parent) parent.queue.idleSince = undefined
+  }
+
+  get isGuest(): boolean {
+    return this.#host !== this.parent
+  }
+
+  /** The user's code runs only after `begin`, so a savepoint that has not begun cannot be waiting for a call. */
+  get canHost(): boolean {
+    return this.#begun && !this.#root.#running?.size
+  }
+
+  noteWriteOf(writer: Transaction): void {
+    ;(this.#guestWriters ??= new Set()).add(writer)
   }
 
   get readOnly(): boolean {
@@ -68,24 +97,19 @@ export class Transaction {
         { cause: this.#cause },
       )
     }
-    if (this.#doomed) {
-      throw new TransactionAbortedError(
-        'The transaction cannot go on after a database error (the `cause`), and is rolled back. ' +
-          'To recover from such an error, make the call inside a nested transaction.',
-        { cause: this.#cause },
-      )
-    }
+    if (this.#doomed) throw new TransactionAbortedError(this.#doomed, { cause: this.#cause })
   }
 
-  doom(cause: unknown): void {
+  doom(cause: unknown, message = AFTER_DATABASE_ERROR): void {
     if (!this.#doomed && this.state === 'open') this.#cause = cause
-    this.#doomed = true
-    if (this.settings.implicit) this.parent?.doom(cause)
+    this.#doomed ??= message
+    if (this.settings.implicit) this.parent?.doom(cause, message)
   }
 
-  /** Runs statements. The caller must hold the mutex. */
+  /** Runs statements. The caller must hold the lock that `queue` gave it. */
   use<T>(work: (connection: Connection) => Eventually<T>): Eventually<T> {
     this.assertUsable()
+    this.queue.idleSince = undefined
     try {
       const result = work(this.#connection)
       return result instanceof Promise ? this.#track(result) : result
@@ -116,9 +140,10 @@ export class Transaction {
 
   /** Waits for the calls already made, then commits. On failure it has rolled back. */
   async commit(): Promise<void> {
-    const waiting = this.mutex.lock()
-    if (waiting) await waiting
+    const waiting = this.queue.lock('commit')
+    const host = waiting ? await waiting : this
     try {
+      if (host !== this) return this.#commitAroundGuest()
       const committing = this.use(
         (connection) => this.#begun && connection.commit(this.#depth, this.settings.table),
       )
@@ -129,19 +154,38 @@ export class Transaction {
       await this.rollback(error)
       throw error
     } finally {
-      this.mutex.unlock()
+      host.queue.unlock()
     }
   }
 
-  /** Never rejects, so that the caller sees the original error. Calls that still wait for the mutex are refused. */
+  /** A guest that is still open may be awaiting this commit. Releasing the savepoint would end the guest's too. */
+  #commitAroundGuest(): void {
+    this.assertUsable()
+    this.state = 'committed'
+    void this.#releaseAfterGuest()
+  }
+
+  async #releaseAfterGuest(): Promise<void> {
+    await this.queue.lock('commit')
+    try {
+      if (!this.#isUndoneByHost()) await this.#track(Promise.resolve(this.#connection.commit(this.#depth)))
+    } catch (error) {
+      this.#root.doom(error)
+    }
+    this.#release(false)
+    this.queue.unlock()
+  }
+
+  /** Never rejects, so that the caller sees the original error. Calls that still wait in the queue are refused. */
   async rollback(reason?: unknown): Promise<void> {
     if (this.state !== 'open') return
     this.state = 'rolled back'
     this.#cause ??= reason
+    if (this.#guestWriters || this.queue.holder) this.#doomOwnersOfGuests()
     let maybeInTransaction = false
     const running = this.#root.#running
-    while (running?.size && !this.#isUndoneByParent()) await Promise.allSettled(running)
-    if (this.#begun && !this.#isUndoneByParent()) {
+    while (running?.size && !this.#isUndoneByHost()) await Promise.allSettled(running)
+    if (this.#begun && !this.#isUndoneByHost()) {
       try {
         await this.#track(Promise.resolve(this.#connection.rollback(this.#depth)))
       } catch (error) {
@@ -152,9 +196,16 @@ export class Transaction {
     this.#release(maybeInTransaction)
   }
 
-  #isUndoneByParent(): boolean {
-    return (
-      this.parent !== undefined && (this.parent.state === 'rolled back' || this.parent.#isUndoneByParent())
-    )
+  /** A rollback undoes the guests too, so the transactions that they belong to must not commit without them. */
+  #doomOwnersOfGuests(): void {
+    const ofOpenGuests = this.queue.savepoints().flatMap((it) => (it.isWithin(this) ? [] : it.parent!))
+    for (let owner of [...(this.#guestWriters ?? []), ...ofOpenGuests]) {
+      while (owner.state === 'committed' && owner.parent) owner = owner.parent
+      if (owner.state === 'open') owner.doom(this.#cause, AFTER_LOST_CALL)
+    }
+  }
+
+  #isUndoneByHost(): boolean {
+    return this.#host !== undefined && (this.#host.state === 'rolled back' || this.#host.#isUndoneByHost())
   }
 }

@@ -13,7 +13,7 @@ export function run(
   { engine, transaction }: ExecutionContext,
   { statement, parameters, values }: BoundStatement,
 ): Eventually<RawRow[]> {
-  return engine.use(transaction, (connection) => connection.rows(statement, parameters, values))
+  return engine.use(transaction, (connection) => connection.rows(statement, parameters, values), 'read')
 }
 
 /** The result follows the order of the list of keys, which is restored after the read. */

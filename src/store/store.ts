@@ -7,7 +7,7 @@ import { revisions } from './history/revisions.js'
 import { undo } from './history/undo.js'
 import { METHODS } from './methods.js'
 import { extended, repository } from './repository.js'
-import { runTransaction } from './transaction.js'
+import { runOutside, runTransaction } from './transaction.js'
 import { transientContext } from './transient/items.js'
 
 /** Keeps a store's context where its holder cannot reach it, and makes `transient` on first use. */
@@ -61,6 +61,7 @@ export function toStore(context: Context): object {
   store.revert = (id: string, ...given: unknown[]) => METHODS.revert(context, id, given)
   store.transaction = (code: unknown, options?: object) =>
     traced(context.engine, 'transaction', undefined, () => runTransaction(context, code, options))
+  store.outside = (code: unknown) => runOutside(context, code)
   store.repository = (id: string) => repository(context, id)
   store.scope = (conditions: unknown) => toStore(withScopes(context, conditions))
   store.tenant = (fields: unknown, options?: unknown) => toStore(withTenant(context, fields, options))

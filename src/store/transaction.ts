@@ -46,3 +46,10 @@ export async function runTransaction(
     await new Promise((resolve) => setTimeout(resolve, Math.random() * Math.min(10 * 2 ** attempt, 1000)))
   }
 }
+
+export function runOutside({ engine, transaction }: Context, code: unknown): unknown {
+  if (typeof code !== 'function') {
+    throw new InvalidArgumentError('outside takes a function, as in outside(() => store.create(…)).')
+  }
+  return engine.outside(transaction, code as () => unknown)
+}

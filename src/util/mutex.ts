@@ -19,6 +19,10 @@ export class Mutex {
   #last?: Waiter
   #handedOverAt = 0
 
+  get locked(): boolean {
+    return this.#locked
+  }
+
   /** Returns `undefined` if the lock was acquired immediately, which saves a promise. */
   lock(waitLimit?: WaitLimit): Promise<void> | undefined {
     if (!this.#locked) {

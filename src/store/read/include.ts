@@ -14,11 +14,14 @@ export function inSnapshot<T>(
   context: Context,
   shape: Shape,
   read: (context: Context) => Eventually<T>,
+  locks = false,
 ): Eventually<T> {
   if (shape.includes.length === 0) return read(context)
   const { engine } = context
   const joins = engine.current(context.transaction) !== undefined
-  const settings = joins ? { implicit: true } : ({ isolation: 'repeatable read', readOnly: true } as const)
+  const settings = joins
+    ? { implicit: true, readOnly: !locks }
+    : ({ isolation: 'repeatable read', readOnly: true } as const)
   return engine.transact(context.transaction, settings, async (transaction) => {
     if (!transaction.parent) await transaction.begin()
     return read({ ...context, transaction })

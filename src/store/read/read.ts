@@ -98,11 +98,15 @@ function readTarget(
     const selection = selectionOf(described, table, keys, query)
     if (!locks && !inspect && !shape.finish && shape.includes.length === 0)
       return readRows(context, selection, shape.columns)
-    return inSnapshot(context, shape, (within) =>
-      andThen(
-        locks ? readLocked(within, selection, shape) : readRows(within, selection, shape.columns),
-        (rows) => complete(within, described, shape, inspect ? inspect(rows) : rows),
-      ),
+    return inSnapshot(
+      context,
+      shape,
+      (within) =>
+        andThen(
+          locks ? readLocked(within, selection, shape) : readRows(within, selection, shape.columns),
+          (rows) => complete(within, described, shape, inspect ? inspect(rows) : rows),
+        ),
+      locks,
     )
   })
 }
