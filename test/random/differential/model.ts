@@ -135,7 +135,9 @@ export class Model {
       if (table.versioned && table.link?.parent === table && inCircle(table, returning))
         throw new Undetermined()
     }
-    this.#check(this.tables)
+    const broken = this.tables.flatMap((table) => this.#violationsIn(table))
+    // `undo` and `revert` write in savepoints, so a broken constraint does not doom the transaction.
+    if (broken.length > 0) throw new Refusal(broken)
     return written
   }
 
@@ -173,11 +175,7 @@ export class Model {
 
   #store(table: Table, rows: readonly Row[]): void {
     this.#set(table, rows)
-    this.#check([table])
-  }
-
-  #check(tables: readonly Table[]): void {
-    const broken = tables.flatMap((table) => this.#violationsIn(table))
+    const broken = this.#violationsIn(table)
     if (broken.length > 0) throw new Refusal(broken, true)
   }
 
