@@ -10,7 +10,7 @@ import { shrink, SHRINK_MILLISECONDS } from './shrink.js'
 import { World } from './world.js'
 
 const { NON_INTERFERENCE_CALLS, NON_INTERFERENCE_SEED = '1' } = process.env
-const DEFAULT_CALLS = { sqlite: 750, postgres: 375 }
+const DEFAULT_CALLS = 3 * CALLS_PER_ROUND
 const MOST_EXTRA_ROUNDS = 12
 
 function hasRows(result): boolean {
@@ -32,7 +32,7 @@ function report({ seed, guard, hasHooks, steps }: Round, { message }: Failure): 
 
 onBothEngines("a tenant's random calls", (engine) => {
   it("neither depend on other tenants' rows nor change them", async function () {
-    const rounds = Math.ceil(Number(NON_INTERFERENCE_CALLS ?? DEFAULT_CALLS[engine.name]) / CALLS_PER_ROUND)
+    const rounds = Math.ceil(Number(NON_INTERFERENCE_CALLS ?? DEFAULT_CALLS) / CALLS_PER_ROUND)
     this.timeout((rounds + MOST_EXTRA_ROUNDS) * 20_000 + SHRINK_MILLISECONDS)
     const { url, schema } = await setUp(engine, ddl, config)
     const copy = await engine.copyDatabase(url)
