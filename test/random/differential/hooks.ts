@@ -61,8 +61,10 @@ function count({ model }: Scene, table: Table, hook: Hook, amount: number, more 
 }
 
 /** What the before hook and validation make of an entity, without what the hook writes. */
-export const prepared = (table: Table, hook: Hook, entity: Row): Row =>
-  table.validated || table.hooks.includes(hook) ? normalized(table, entity) : entity
+export function prepared(table: Table, hook: Hook, entity: Row): Row {
+  const hooked = table.hooks.includes(hook) ? normalized(table, entity) : entity
+  return table.validated ? normalized(table, hooked) : hooked
+}
 
 export function runBefore(scene: Scene, hook: Hook, entities: readonly Row[]): Row[] {
   const { table } = scene
