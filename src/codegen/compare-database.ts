@@ -1,5 +1,5 @@
 import { InvalidArgumentError } from '../errors.js'
-import { staleHistories } from '../history/enable.js'
+import { historyProblems } from '../history/problems.js'
 import { historySessionOf } from '../history/session.js'
 import { qualifiedName, type CatalogueTable, type TableName } from '../introspect/description.js'
 import { inspect, type Inspection } from '../introspect/inspect.js'
@@ -39,11 +39,9 @@ export async function compareDatabase(options: CheckOptions): Promise<Difference
   const differences = await inspect(url, schemas, async (database) => {
     const found: Difference[] = []
     for (const table of tables) found.push(...(await compareTable(model, table, database)))
-    const histories = await database.read((ask, adapter) => staleHistories(historySessionOf(adapter, ask)))
-    for (const stale of histories) {
-      const [table, wrong] = [qualifiedName(stale), 'has history triggers that are missing or out of date']
-      found.push(difference(table, ['error', `${wrong}. Call enableHistory for it again.`]))
-    }
+    const problems = await database.read((ask, adapter) => historyProblems(historySessionOf(adapter, ask)))
+    for (const { table, severity, text } of problems)
+      found.push(difference(qualifiedName(table), [severity, text]))
     return found
   })
   return differences.sort((a, b) => Number(a.severity === 'note') - Number(b.severity === 'note'))

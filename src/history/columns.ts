@@ -13,17 +13,19 @@ export function latestEntriesSql(table: Pick<RecordedTable, 'name' | 'schema' | 
 /**
  * Alters the entries table to match its table's columns, and returns the current names of the key columns. No value
  * is dropped: a column that was removed from the table is retired, which renames it to a reserved name.
+ *
+ * `columnNames` has the present name of each column that still exists. Without it, renames are inferred from the rows.
  */
 export async function syncColumns(
   session: HistorySession,
   table: RecordedTable,
   recorded: Period,
-  columnWasRenamed: boolean,
+  columnNames?: ReadonlyMap<string, string>,
 ): Promise<string[]> {
   const { runSql, recorder } = session
   const entries = sqlOf(entriesOf(table))
   const stored = [...(await recorder.describe(runSql, entriesOf(table)))!.columns]
-  const renames = await findRenames(session, table, recorded, columnWasRenamed)
+  const renames = columnNames ?? (await findRenames(session, table, recorded))
   const rename = (from: string, to: string): Promise<unknown> =>
     runSql(`alter table ${entries} rename column ${quote(from)} to ${quote(to)}`)
   let retired = stored.filter(({ name }) => name.startsWith('kysely_store_retired_')).length
@@ -41,10 +43,14 @@ export async function syncColumns(
   const types = new Map<string, string>()
   for (const { name, type } of stored.filter((it) => recorded.columns.includes(it.name))) {
     const currentName = renames.get(name) ?? name
-    if (!table.columns.some((it) => it.name === currentName)) await retire(name)
+    const isDropped = columnNames && !columnNames.has(name) && !recorded.key.includes(name)
+    if (isDropped || !table.columns.some((it) => it.name === currentName)) await retire(name)
     else types.set(currentName, type)
   }
-  for (const [from, to] of renames) await rename(from, to)
+  // Through temporary names, as two columns may have swapped theirs.
+  const renamed = [...renames].filter(([from, to]) => from !== to)
+  for (const [i, [from]] of renamed.entries()) await rename(from, `kysely_store_${i}`)
+  for (const [i, [, to]] of renamed.entries()) await rename(`kysely_store_${i}`, to)
   for (const column of table.columns) {
     const type = types.get(column.name)
     if (type === undefined) {
@@ -72,14 +78,12 @@ async function tryConversion({ runSql }: HistorySession, sql: string): Promise<v
 
 /**
  * Maps old column names to new ones. A column counts as renamed if a new column has the same position and holds the
- * values of the latest entries. A column of only NULLs is no evidence, unless the statement is known to have
- * renamed a column.
+ * values of the latest entries. A column of only NULLs is no evidence.
  */
 async function findRenames(
   { runSql }: HistorySession,
   table: RecordedTable,
   recorded: Period,
-  columnWasRenamed: boolean,
 ): Promise<Map<string, string>> {
   const names = table.columns.map(({ name }) => name)
   const positionOf = (list: readonly string[], name: string): number =>
@@ -115,7 +119,6 @@ async function findRenames(
     )
     if (differing.length > 0) return false
     return (
-      columnWasRenamed ||
       (await runSql(`select 1 from ${sqlOf(table)} where ${quote(candidate)} is not null limit 1`)).length > 0
     )
   }

@@ -34,11 +34,12 @@ export async function createSharedTables({ runSql, recorder }: HistorySession): 
 
 /**
  * Starts recording a table. If it has history already, updates its triggers and entries table to match its columns.
+ * `columnNames` is as for `syncColumns`.
  */
 export async function enable(
   session: HistorySession,
   given: TableName,
-  columnWasRenamed = false,
+  columnNames?: ReadonlyMap<string, string>,
 ): Promise<void> {
   const { runSql, recorder } = session
   const table = await recorder.describe(runSql, given)
@@ -60,7 +61,7 @@ export async function enable(
   } else {
     // Drop the triggers first, since SQLite validates every trigger when a column is renamed.
     await recorder.dropTriggers(runSql, table)
-    const key = await syncColumns(session, table, last, columnWasRenamed)
+    const key = await syncColumns(session, table, last, columnNames)
     if (key.join('\0') !== table.key.join('\0')) {
       refuse(
         `its history is by the key (${key.join(', ')}), which it no longer has. ` +

@@ -1,108 +1,149 @@
-import type { CompiledQuery, Dialect, Kysely, QueryResult } from 'kysely'
-import { readPeriods } from '../engine/history-periods.js'
-import { entriesOf, literal, PERIODS, periodsOfSql, sqlOf, type Period } from '../schema/history-format.js'
-import { quote } from '../schema/model.js'
+import { CompiledQuery, type Dialect, type Kysely, type QueryResult } from 'kysely'
+import { isSameTable, sqlOf, type TableName } from '../schema/history-format.js'
 import { disable, enable, staleHistories } from './enable.js'
-import { historySessionOver, withHistorySession, type Execute, type HistorySession } from './session.js'
+import { isRenamed, moveHistories, openHistories, type Move, type OpenHistory } from './renames.js'
+import {
+  historySessionOver,
+  isHistoryStatement,
+  withHistorySession,
+  type Execute,
+  type HistorySession,
+} from './session.js'
 
-const NAME = String.raw`(?:"(?:[^"]|"")+"|[\p{L}\p{N}_$]+)`
-const ALTERS = new RegExp(
-  String.raw`\balter\s+table\s+(?:if\s+exists\s+)?(?:only\s+)?(?:${NAME}\.)?(${NAME})(?:\s+rename\s+to\s+(${NAME}))?`,
-  'giu',
-)
-const RENAMES_COLUMN = new RegExp(String.raw`\brename\s+(?:column\s+)?${NAME}\s+to\b`, 'iu')
-const DROPS = new RegExp(String.raw`\bdrop\s+table\s+(?:if\s+exists\s+)?(?:${NAME}\.)?(${NAME})`, 'giu')
-
-/** For each table that the current migration has renamed: its previous name, by its current name. */
-type PreviousNames = Map<string, string>
-
-const unquoted = (name: string): string =>
-  name.startsWith('"') ? name.slice(1, -1).replaceAll('""', '"') : name.toLowerCase()
+/** Lower-case words between spaces, so that a name is found in a statement however it is quoted. */
+const wordsOf = (text: string): string => ` ${text} `.toLowerCase().replace(/[^\p{L}\p{N}_]+/gu, ' ')
 
 /**
- * Wraps a dialect so that history follows each `alter table` of a migration. The triggers are dropped before the
- * statement, since SQLite cannot drop a column that a trigger uses. They are created again right after it, so that
- * the migration's own writes are recorded.
+ * Keeps history in step with migrations. What a statement did is read from the catalogue, before and after it. Its text
+ * only tells when to look early, and whatever that misses is found when the migration ends.
  */
-export function withHistoryTracking(dialect: Dialect): Dialect {
-  const driver = dialect.createDriver()
-  const adapter = dialect.createAdapter()
-  const renamed: PreviousNames = new Map()
-  return {
-    ...dialect,
-    createDriver: () => ({
-      ...driver,
-      async acquireConnection(...given) {
-        const connection = await driver.acquireConnection(...given)
-        const execute = connection.executeQuery.bind(connection)
-        connection.executeQuery = <R>(query: CompiledQuery) =>
-          executeAndTrack(historySessionOver(adapter, execute), query, execute, renamed) as Promise<
-            QueryResult<R>
-          >
-        return connection
-      },
-    }),
-  }
-}
+export class HistoryFollower {
+  readonly #split: (script: string) => string[]
+  /** The names that a recorded table has had in this migration, latest first, by its present name. */
+  readonly #formerNames = new Map<string, TableName[]>()
 
-async function executeAndTrack(
-  session: HistorySession,
-  query: CompiledQuery,
-  execute: Execute,
-  renamed: PreviousNames,
-): Promise<QueryResult<unknown>> {
-  if (/\bkysely_migration\b/.test(query.sql)) renamed.clear()
-  // A migration may rebuild a table by renaming it, creating a new one and dropping the old. The drop then moves
-  // the history back to the original name.
-  const drops = [...query.sql.matchAll(DROPS)]
-    .map(([, name]) => ({
-      name: unquoted(name).toLowerCase(),
-      to: renamed.get(unquoted(name).toLowerCase()),
-    }))
-    .filter(({ to }) => to !== undefined)
-  const alters = [...query.sql.matchAll(ALTERS)]
-    .map(([, name, to]) => ({ name: unquoted(name).toLowerCase(), to: to && unquoted(to) }))
-    .filter(({ name }) => !name.startsWith('kysely_store_'))
-    .concat(drops as { name: string; to: string }[])
-  if (alters.length === 0) return execute(query)
-  const { runSql, recorder } = session
-  const periods = await readPeriods(session)
-  const affected = periods.filter(
-    ({ name, until }) =>
-      until === null && alters.some((it) => it.name === name.toLowerCase() || it.to === name),
-  )
-  for (const period of affected) await recorder.dropTriggers(runSql, period)
-  const result = await execute(query)
-  for (const period of affected) {
-    const to = alters.find(({ name }) => name === period.name.toLowerCase())?.to
-    if (await recorder.describe(runSql, period)) {
-      await enable(session, period, RENAMES_COLUMN.test(query.sql))
-    } else if (to && !periods.some(({ name }) => name === to)) {
-      await renameHistory(session, period, to)
-      renamed.set(to.toLowerCase(), period.name)
+  /** `split` is for an engine whose catalogue shows a renamed column only across a single statement. */
+  constructor(split = (script: string): string[] => [script]) {
+    this.#split = split
+  }
+
+  /** Wraps a dialect, so that the writes which follow DDL in the same migration are recorded. */
+  watch(dialect: Dialect): Dialect {
+    const driver = dialect.createDriver()
+    const adapter = dialect.createAdapter()
+    return {
+      ...dialect,
+      createDriver: () => ({
+        ...driver,
+        acquireConnection: async (...given) => {
+          const connection = await driver.acquireConnection(...given)
+          const execute = connection.executeQuery.bind(connection)
+          const session = historySessionOver(adapter, execute)
+          connection.executeQuery = <R>(query: CompiledQuery) =>
+            this.#execute(session, query, execute) as Promise<QueryResult<R>>
+          return connection
+        },
+      }),
     }
   }
-  return result
-}
 
-async function renameHistory(session: HistorySession, period: Period, name: string): Promise<void> {
-  const table = await session.recorder.describe(session.runSql, { name, schema: period.schema })
-  if (!table) return
-  await session.runSql(`alter table ${sqlOf(entriesOf(period))} rename to ${quote(entriesOf(table).name)}`)
-  await session.runSql(
-    `update ${PERIODS} set table_name = ${literal(table.name)} where ${periodsOfSql(period)}`,
-  )
-  await enable(session, table)
-}
+  /** Wraps a migration's `up` or `down`. */
+  follow(step: (db: Kysely<unknown>) => Promise<void>): (db: Kysely<unknown>) => Promise<void> {
+    return async (db) => {
+      await upgradeHistory(db)
+      await step(db)
+      await withHistorySession(db, (session) => this.#finish(session))
+    }
+  }
 
-/**
- * Runs after a migration. A rebuilt table gets its triggers back. A dropped table stops being recorded, and keeps
- * its entries.
- */
-export function syncHistory(db: Kysely<unknown>): Promise<void> {
-  return withHistorySession(db, async (session) => {
+  /** A rebuilt table gets its triggers back. A dropped one stops being recorded, and keeps its entries. */
+  async #finish(session: HistorySession): Promise<void> {
+    const histories = await openHistories(session)
+    await this.#move(
+      session,
+      histories.filter((it) => !it.attachment || isRenamed(it)),
+    )
+    this.#formerNames.clear()
     for (const period of await staleHistories(session)) {
       await ((await session.recorder.describe(session.runSql, period)) ? enable : disable)(session, period)
+    }
+  }
+
+  async #execute(session: HistorySession, query: CompiledQuery, execute: Execute): ReturnType<Execute> {
+    if (isHistoryStatement(query) || !/\b(alter|drop)\b/i.test(query.sql)) return execute(query)
+    const script = query.parameters.length === 0 ? this.#split(query.sql) : []
+    if (script.length > 1) {
+      for (const text of script) await this.#execute(session, CompiledQuery.raw(text), execute)
+      return { rows: [] }
+    }
+    const before = await openHistories(session)
+    if (before.length === 0) return execute(query)
+
+    // SQLite cannot drop a column that a trigger uses, and a script's writes would meet triggers for the old columns.
+    const words = wordsOf(query.sql)
+    const named = before.filter(
+      (it) =>
+        words.includes(' alter ') && this.#namesOf(it).some(({ name }) => words.includes(wordsOf(name))),
+    )
+    for (const { period, attachment } of named) {
+      if (attachment) await session.recorder.suspendTriggers(session.runSql, period, attachment.table)
+    }
+    const result = await execute(query)
+    const affected = (await openHistories(session)).filter(({ period, attachment }) => {
+      const was = before.find((it) => isSameTable(it.period, period))
+      return was && (named.includes(was) || JSON.stringify(was.attachment) !== JSON.stringify(attachment))
+    })
+    await this.#move(session, affected, before)
+    return result
+  }
+
+  #namesOf({ period, attachment }: OpenHistory): TableName[] {
+    return [
+      ...(attachment ? [attachment.table] : []),
+      period,
+      ...(this.#formerNames.get(sqlOf(period)) ?? []),
+    ]
+  }
+
+  async #move(
+    session: HistorySession,
+    histories: readonly OpenHistory[],
+    before: readonly OpenHistory[] = [],
+  ): Promise<void> {
+    const moves: Move[] = []
+    for (const history of histories) {
+      const { period, attachment } = history
+      const to = attachment?.table ?? (await this.#findRebuilt(session, history))
+      const was = before.find((it) => isSameTable(it.period, period))?.attachment?.columns
+      const isKnown = attachment && was?.map(([, name]) => name).join('\0') === period.columns.join('\0')
+      const columnNames = isKnown ? session.recorder.matchColumns(was, attachment.columns) : undefined
+      if (to) moves.push({ ...history, to, columnNames })
+    }
+    const names = moves.map(({ period }) => this.#namesOf({ period }))
+    for (const { period } of moves) this.#formerNames.delete(sqlOf(period))
+    for (const [i, { to }] of moves.entries()) this.#formerNames.set(sqlOf(to), names[i])
+    await moveHistories(session, moves)
+  }
+
+  /** The table that replaces a dropped one has its name, or the name that it had before it was set aside. */
+  async #findRebuilt(session: HistorySession, history: OpenHistory): Promise<TableName | undefined> {
+    const others = (await openHistories(session)).filter((it) => !isSameTable(it.period, history.period))
+    for (const name of this.#namesOf(history)) {
+      const found = await session.recorder.describe(session.runSql, name)
+      const table = found && { name: found.name, schema: name.schema }
+      if (table && !others.some((it) => isSameTable(it.attachment?.table ?? it.period, table))) return table
+    }
+    return undefined
+  }
+}
+
+/** Replaces the functions and triggers of an earlier release where they had a fault. The stored format is the same. */
+export function upgradeHistory(db: Kysely<unknown>): Promise<void> {
+  return withHistorySession(db, async (session) => {
+    const { runSql, recorder } = session
+    await recorder.upgradeSharedFunctions(runSql)
+    for (const { period } of await openHistories(session)) {
+      if (await recorder.hasFaultyTriggers(runSql, period)) await enable(session, period)
     }
   })
 }

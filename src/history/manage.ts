@@ -5,6 +5,7 @@ import type { TableName } from '../schema/history-format.js'
 import { checkOptions } from '../util/options.js'
 import { disable, enable } from './enable.js'
 import { erase, prune } from './prune-erase.js'
+import { followRenameOf } from './renames.js'
 import { withHistorySession } from './session.js'
 
 /**
@@ -18,7 +19,10 @@ import { withHistorySession } from './session.js'
  */
 export async function enableHistory<DB>(db: Kysely<DB>, table: string): Promise<void> {
   const name = resolveTableName('enableHistory', db, table)
-  await withHistorySession(db as Kysely<unknown>, (session) => enable(session, name))
+  await withHistorySession(db as Kysely<unknown>, async (session) => {
+    await followRenameOf(session, name)
+    await enable(session, name)
+  })
 }
 
 /**

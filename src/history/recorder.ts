@@ -19,12 +19,25 @@ export interface RecordedTable extends TableName {
   readonly partitioned?: boolean
 }
 
+/** A table's columns in order, each with the number that the catalogue gives it. */
+export type NumberedColumns = readonly (readonly [number: number, name: string])[]
+
+/** A table that has history triggers. */
+export interface Attachment {
+  readonly table: TableName
+  /** The entries table that the triggers were made for. */
+  readonly entries: TableName
+  readonly columns: NumberedColumns
+}
+
 /** The operations of history that differ between SQLite and PostgreSQL. */
 export interface Recorder {
   /** `undefined` if there is no such table. */
   describe(runSql: RunSql, table: TableName): Promise<RecordedTable | undefined>
   /** Creates the tables and functions that all recorded tables share, if they are missing. */
   createSharedTables(runSql: RunSql): Promise<void>
+  /** Replaces shared functions that an earlier release made. */
+  upgradeSharedFunctions(runSql: RunSql): Promise<void>
   /** The SQL after the column list in the `create table` of an entries table. */
   readonly tableOptions: string
   /** Returns the current transaction's revision, creating it if needed. Call it before adding entries for `table`. */
@@ -33,6 +46,13 @@ export interface Recorder {
   /** `table` is the name that the triggers were made for. */
   dropTriggers(runSql: RunSql, table: TableName): Promise<void>
   hasTriggers(runSql: RunSql, table: TableName): Promise<boolean>
+  /** Whether an earlier release made the triggers, and they record wrong entries for this table. */
+  hasFaultyTriggers(runSql: RunSql, table: TableName): Promise<boolean>
+  /** Makes the triggers that were made for `table` do nothing. They stay attached to `current`, its present name. */
+  suspendTriggers(runSql: RunSql, table: TableName, current: TableName): Promise<void>
+  attachments(runSql: RunSql): Promise<Attachment[]>
+  /** The name that each surviving column has after a statement, by its name before. */
+  matchColumns(before: NumberedColumns, after: NumberedColumns): Map<string, string>
   /** Moves an auto-numbered key past the highest key in the entries, so that no key is reused. */
   advanceAutoKey(runSql: RunSql, table: RecordedTable): Promise<void>
   /** Converts a column of entries that is no longer recorded to text, so that a migration can drop its old type. */

@@ -25,9 +25,17 @@ export function historySessionOf(adapter: object, runSql: RunSql): HistorySessio
     : { runSql, recorder: sqliteRecorder, syntax: sqliteSyntax }
 }
 
+/** In the global registry, since a migration may load its own copy of this package. */
+const OWN = Symbol.for('kysely-store.history')
+
+/** Whether history itself runs this statement, and not a migration. */
+export const isHistoryStatement = (query: CompiledQuery): boolean => OWN in query
+
 export function historySessionOver(adapter: object, execute: Execute): HistorySession {
   return historySessionOf(adapter, async (sql) =>
-    (await execute(CompiledQuery.raw(sql))).rows.map((row) => Object.values(row as object)),
+    (await execute(Object.assign({ [OWN]: true }, CompiledQuery.raw(sql)))).rows.map((row) =>
+      Object.values(row as object),
+    ),
   )
 }
 

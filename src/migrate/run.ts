@@ -3,7 +3,7 @@ import { dialectOf } from '../engine/dialect.js'
 import { openEngine } from '../engine/open.js'
 import { parseUrl } from '../engine/url.js'
 import { InvalidArgumentError, StoreError } from '../errors.js'
-import { syncHistory } from '../history/follow-migration.js'
+import { upgradeHistory } from '../history/follow-migration.js'
 import { loadMigrations, type MigrationFunction } from './load.js'
 import { migratePostgres } from './postgres/run.js'
 import type { MigrationRunner } from './runner.js'
@@ -37,8 +37,8 @@ export async function runMigrations(
     const migrations = [...files].map(([name, { up, down = missingDown }]) => [
       name,
       {
-        up: withNamedErrors(name, withHistorySync(wrapStep(up))),
-        down: withNamedErrors(name, withHistorySync(wrapStep(down))),
+        up: withNamedErrors(name, wrapStep(up)),
+        down: withNamedErrors(name, wrapStep(down)),
       },
     ])
     const migrator = new Migrator({
@@ -51,6 +51,8 @@ export async function runMigrations(
         ? migrator.migrateDown()
         : migrator.migrateToLatest())
     if ('error' in outcome) throw translateMigratorError(outcome.error, folder)
+    // A migration that ran has done this already.
+    if (!outcome.results?.length) await upgradeHistory(db)
     const names = (direction: string): string[] =>
       (outcome.results ?? []).filter((it) => it.direction === direction).map((it) => it.migrationName)
     return { applied: names('Up'), reverted: names('Down') }
@@ -69,13 +71,6 @@ async function loadMigrator(): Promise<typeof kysely.Migrator> {
 /** Stands in for a missing `down`, which Kysely would skip while reporting success. */
 async function missingDown(): Promise<void> {
   throw new InvalidArgumentError('It exports no `down`. Write one, or undo it in a new migration.')
-}
-
-function withHistorySync(step: MigrationFunction): MigrationFunction {
-  return async (db) => {
-    await step(db)
-    await syncHistory(db)
-  }
 }
 
 /** Adds the migration's name to an error's message, and keeps the error's class and stack. */

@@ -1,12 +1,16 @@
 import { readFileSync } from 'node:fs'
 import { expect } from 'chai'
 import { sql } from 'kysely'
+import { check } from '../../src/codegen/index.js'
 import { createStore, InvalidArgumentError, SchemaMismatchError } from '../../src/index.js'
-import { enableHistory, migrate } from '../../src/migrate/index.js'
-import { onBothEngines, schemaOf } from '../support/databases.js'
+import { disableHistory, enableHistory, migrate } from '../../src/migrate/index.js'
+import { onBothEngines, postgres, schemaOf, sqlite } from '../support/databases.js'
 import { writeMigrations } from '../support/migrations.js'
 import { rejection } from '../support/stores.js'
 import { latest } from '../support/history.js'
+
+const problemsOf = async (url) =>
+  (await check({ url, schema: await schemaOf(url) })).map((it) => it.message)
 
 onBothEngines('history through migrations', (engine) => {
   let url, store, steps
@@ -15,7 +19,7 @@ onBothEngines('history through migrations', (engine) => {
     store = createStore({ url, schema: await schemaOf(url) })
   }
   const run = async (up) => {
-    steps[`${Object.keys(steps).length + 1}_step`] = up
+    steps[`${Object.keys(steps).length + 11}_step`] = up
     await migrate({ url, migrations: writeMigrations(steps) })
     await reopen()
   }
@@ -65,6 +69,101 @@ onBothEngines('history through migrations', (engine) => {
     await run(`${alter("renameColumn('id', 'no')")}; ${alter("renameTo('human')")}`)
     await store.update('human', 1, { age: 3 })
     expect((await entities('human')).map(({ no, age }) => [no, age])).to.eql([1, 2, 3].map((age) => [1, age]))
+  })
+
+  const raw = (script) => run(`await run(${JSON.stringify(script)})`)
+  const ages = async (table, field = 'age') => (await entities(table)).map((row) => row[field])
+
+  it('follows a rename however it is written', async () => {
+    const renames =
+      engine === sqlite
+        ? [
+            ['ALTER TABLE `person` RENAME TO `q`', 'q'],
+            ["alter /* table x */ table main . [Q] -- ;\n rename to 'R s'", 'R s'],
+            ['alter table"r S"rename to t; alter table t rename to old; select 1', 'old'],
+          ]
+        : [
+            ['ALTER /* table x */ TABLE IF EXISTS public . Person * RENAME TO Q', 'q'],
+            [`do $$ begin execute format('alter table %I rename to %I', chr(113), 'R s'); end $$`, 'R s'],
+            [`do $$ begin execute 'al' || 'ter table "R s" rename to t'; end $$`, 't'],
+            ['alter index t rename to U&"\\006Fld"', 'old'],
+          ]
+    const expected = [1, 2]
+    for (const [script, table] of renames) {
+      await raw(script)
+      expected.push(expected.length + 1)
+      await store.update(table, 1, { age: expected.length })
+      expect(await ages(table)).to.eql(expected)
+      expect(await problemsOf(url)).to.eql([])
+    }
+  })
+
+  it('follows a script that swaps names, drops a column and writes', async () => {
+    await raw(`alter table person rename to human; alter table human rename name to x;
+      alter table human rename age to name; alter table human rename x to age; insert into human (name) values (7);
+      alter table human drop age; alter table human add age text; update human set name = 3 where id = 1`)
+    expect(await entities('human')).to.eql([1, 2, 3].map((name) => ({ id: 1, name, age: null })))
+    expect(await store.history('human', 2)).to.have.length(1)
+  })
+
+  it('is not misled by DDL in a comment or a string', async () => {
+    await raw(`create table human (id integer primary key); -- alter table person rename to human
+      update person set age = 3, name = 'drop table person'`)
+    expect(await ages('person')).to.eql([1, 2, 3])
+  })
+
+  it('follows two recorded tables that swap names', async () => {
+    await raw('create table pet (id integer primary key, age integer); insert into pet values (1, 9)')
+    await enableHistory(store.db, 'pet')
+    await raw('alter table pet rename to x; alter table person rename to pet; alter table x rename to person')
+    expect([await ages('pet'), await ages('person')]).to.eql([[1, 2], [9]])
+  })
+
+  it('follows a rename to the name of a dropped table, and keeps the entries of both', async () => {
+    await raw('create table pet (id integer primary key, age integer); insert into pet values (1, 9)')
+    await enableHistory(store.db, 'pet')
+    await raw('drop table pet')
+    await raw('alter table person rename to pet')
+    await store.update('pet', 1, { age: 3 })
+    expect(await ages('pet')).to.eql([1, 2, 3])
+    expect((await store.revisions())[1].tables[0]).to.match(/^pet_until_\d+$/)
+  })
+
+  it('follows a rebuild whose new table is named last', async () => {
+    await run(`await run('alter table person rename to aside')
+      await run('create table next (id integer primary key, name text, age integer)')
+      await run('insert into next select * from aside'); await run('drop table aside')
+      await run('alter table next rename to person'); await run('update person set age = 3')`)
+    expect(await ages('person')).to.eql([1, 2, 3])
+  })
+
+  if (engine === postgres) {
+    it('follows a table to another schema, and a renamed schema', async () => {
+      await raw('create schema a; alter table person set schema a; update a.person set age = 3')
+      await raw('alter schema a rename to b')
+      await raw('update b.person set age = 4; alter table b.person set schema public')
+      expect(await ages('person')).to.eql([1, 2, 3, 4])
+      expect(await problemsOf(url)).to.eql([])
+    })
+  }
+
+  it('reports a table that was renamed or dropped in another way, and how to mend it', async () => {
+    await engine.run(url, 'alter table person rename to human')
+    expect((await problemsOf(url)).join()).to.match(/renamed to "human".*enableHistory/)
+    await enableHistory(store.db, 'human')
+    await reopen()
+    await store.update('human', 1, { age: 3 })
+    expect(await ages('human')).to.eql([1, 2, 3])
+    expect(await problemsOf(url)).to.eql([])
+    await engine.run(url, 'create table other (id integer primary key); drop table human')
+    expect((await problemsOf(url)).join()).to.match(/is gone.*disableHistory/)
+    await disableHistory(store.db, 'human')
+    expect(await problemsOf(url)).to.eql([])
+  })
+
+  it('reports triggers that belong to no history', async () => {
+    await engine.run(url, 'update kysely_store_history set until = 99')
+    expect((await problemsOf(url)).join()).to.match(/"person" has history triggers, but no history/)
   })
 
   it('follows a rebuild that changes a type', async () => {
@@ -144,9 +243,9 @@ onBothEngines('history through migrations', (engine) => {
 })
 
 onBothEngines('history of format 1', (engine) => {
-  let store
+  let url, store
   beforeEach(async () => {
-    const url = await engine.createDatabase()
+    url = await engine.createDatabase()
     await engine.run(url, readFileSync(new URL(`format-1/${engine.name}.sql`, import.meta.url), 'utf8'))
     store = createStore({ url, schema: await schemaOf(url) })
   })
@@ -171,6 +270,32 @@ onBothEngines('history of format 1', (engine) => {
     await store.with({ actor: 'later' }).undo(destroyed.revision)
     expect((await store.history('person', 2)).map((it) => it.actor)).to.eql([null, null, 'later'])
   })
+
+  it('passes `check`', async () => expect(await problemsOf(url)).to.eql([]))
+
+  for (const way of ['a migration', 'migrate with nothing to run', 'enableHistory']) {
+    it(`gets the triggers of this release from ${way}`, async () => {
+      // The triggers of 0.1.0 were wrong for `set constraints` on PostgreSQL, and for this name on SQLite.
+      const table = engine === sqlite ? 'old' : 'person'
+      const migrations = writeMigrations({ '1_nothing': '' })
+      const dump = readFileSync(new URL(`format-1/${engine.name}.sql`, import.meta.url), 'utf8')
+      await store.close()
+      url = await engine.createDatabase()
+      if (way.includes('nothing')) await migrate({ url, migrations })
+      await engine.run(url, dump.replaceAll('person', table))
+      store = createStore({ url, schema: await schemaOf(url) })
+      await (way === 'enableHistory' ? enableHistory(store.db, table) : migrate({ url, migrations }))
+
+      await store.transaction(async () => {
+        await store.create(table, { name: 'Cy' })
+        if (engine === postgres) await sql`set constraints all immediate`.execute(store.db)
+        await store.destroy(table, 1)
+      })
+      await store.undo(await latest(store))
+      expect(await store.read(table)).to.eql([{ id: 1, name: 'Ada King' }])
+      expect(await problemsOf(url)).to.eql([])
+    })
+  }
 
   it('refuses a later format', async () => {
     await sql`update kysely_store_history set format = 2`.execute(store.db)

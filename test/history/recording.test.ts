@@ -292,6 +292,51 @@ describe('history on PostgreSQL', () => {
     )
   })
 
+  it('makes one revision of a transaction, whatever `set constraints` does', async () => {
+    const { store } = db
+    const immediate = () => sql`set constraints all immediate`.execute(store.db)
+    const [ada] = await store.create('person', [{ name: 'a' }])
+    for (const immediateAt of [[0], [1], [1, 2, 3]]) {
+      const before = await store.revisions()
+      await store.with({ actor: 'ada' }).transaction(async (tx) => {
+        const writes = [
+          () => tx.update('person', 1, { name: 'b' }),
+          () => tx.transaction((inner) => inner.create('pet', {})),
+          () => tx.update('person', 1, { age: 1 }),
+          () => {},
+        ]
+        for (const [i, write] of writes.entries()) {
+          if (immediateAt.includes(i)) await tx.transaction(immediate)
+          await write()
+          // Another transaction takes a later number, so this one must be renumbered.
+          if (i < 3)
+            await postgres.run(db.url, `insert into sample (code, at) values ('x', clock_timestamp())`)
+        }
+      })
+      const made = (await store.revisions()).slice(0, -before.length)
+      expect(made.map((it) => it.tables.join())).to.eql(['person,pet', 'sample', 'sample', 'sample'])
+      expect(made[0].actor).to.equal('ada')
+      await store.undo(made[0].revision)
+      expect([await store.read('person'), await store.read('pet')]).to.eql([[ada], []])
+    }
+    expect(
+      (await sql`select 1 from kysely_store_revision where pending is not null`.execute(store.db)).rows,
+    ).to.eql([])
+  })
+
+  it('adds the writes of a deferred trigger to the same revision', async () => {
+    await postgres.run(
+      db.url,
+      `create function adopt() returns trigger language plpgsql as
+         'begin insert into pet (owner_id) values (new.id); return null; end';
+       create constraint trigger adopt after update on person initially deferred for each row execute function adopt()`,
+    )
+    await db.store.transaction(async (tx) =>
+      tx.update('person', await tx.create('person', { name: 'a' }), { age: 1 }),
+    )
+    expect((await db.store.revisions()).map((it) => it.tables)).to.eql([['person', 'pet']])
+  })
+
   it('records a partitioned table, also when a write names a partition', async () => {
     await postgres.run(
       db.url,

@@ -75,6 +75,34 @@ onBothEngines('history of tables with awkward names', (engine) => {
   })
 })
 
+onBothEngines("history of tables and columns that are named like its SQL's aliases", (engine) => {
+  const names = 'old new excluded prior entry later latest live made recorded moves own revision held'.split(
+    ' ',
+  )
+  const columns = Object.fromEntries(names.map((name) => [name, 'integer']))
+  const table = { ...columns, version: 'integer not null default 0', $key: ['old', 'new'] }
+  const fixture = withStore(engine, recorded(Object.fromEntries(names.map((name) => [name, table]))), {
+    config: { conventions: { version: 'version' } },
+  })
+
+  it('records, reads and restores each row on its own', async () => {
+    const { store } = fixture
+    const row = (value, version) => ({ ...Object.fromEntries(names.map((name) => [name, value])), version })
+    for (const name of names) {
+      const [one, two] = await store.create(name, [row(1), row(2)])
+      const created = await latest(store)
+      await store.update(name, [one], { prior: 5 })
+      await store.destroy(name, [two])
+      expect(await operationsOf(store, name, one), name).to.eql(['create', 'update'])
+      expect(await operationsOf(store, name, two), name).to.eql(['create', 'destroy'])
+      expect(await store.asOf(created).read(name), name).to.eql([one, two])
+      await store.undo(await latest(store))
+      await store.revert(name, ALL, created)
+      expect(await store.read(name), name).to.eql([row(1, 2), row(2, 1)])
+    }
+  })
+})
+
 onBothEngines('history in a migration that is taken back', (engine) => {
   it('stops with `down`, and catches up with `up`', async () => {
     const url = await engine.createDatabase()

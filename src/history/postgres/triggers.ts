@@ -15,6 +15,7 @@ import {
 import { quote } from '../../schema/model.js'
 import {
   chooseKey,
+  type Attachment,
   type RecordedColumn,
   type RecordedTable,
   type Recorder,
@@ -26,6 +27,8 @@ const TRANSITION_TABLES = {
   update: 'old table as kysely_store_old new table as kysely_store_new',
   delete: 'old table as kysely_store_old',
 }
+
+const sourceOf = (body: string): string => stringLiteral(`#variable_conflict use_column\n${body}`)
 
 /**
  * The functions are `security definer`, so a role's writes are recorded without any grant that would let it alter
@@ -42,28 +45,50 @@ async function createFunction(
   await runSql(
     `create or replace function ${signature} returns ${returns} language plpgsql security definer ` +
       `set search_path = ${quote(schema as string)}, pg_temp set enable_seqscan = off set enable_nestloop = off set jit = off ` +
-      `as ${stringLiteral(`#variable_conflict use_column\n${body}`)}`,
+      `as ${sourceOf(body)}`,
   )
   await runSql(`revoke all on function ${signature} from public`)
 }
 
 /**
  * Returns the transaction's revision, creating it if needed, and adds the entries table $1 to its `pending` list.
- * The setting `kysely_store.revision` is trusted only if it names a pending revision, which no other transaction
- * can see.
+ *
+ * The setting `kysely_store.revision` is trusted only if this transaction wrote that revision: it is pending, or is
+ * visible although its writer is still in progress. The second happens when `set constraints` has run the commit
+ * trigger early. The row is then inserted again, which queues that trigger once more. Its list is lost by then, and is
+ * replaced by all entries tables whose owners may call this function.
  */
 const OPEN_REVISION_BODY = `
   declare
     own bigint := nullif(current_setting('kysely_store.revision', true), '');
     tables text := (select pending from ${REVISIONS} where revision = own);
+    was_partial boolean;
   begin
-    if tables is null then
-      insert into ${REVISIONS} (at, pending) values (date_trunc('milliseconds', clock_timestamp()), $1::oid::text)
-        returning revision into own;
-      perform set_config('kysely_store.revision', own::text, true);
-    elsif $1::oid::text <> all (string_to_array(tables, ',')) then
-      update ${REVISIONS} set pending = pending || ',' || $1::oid::text where revision = own;
+    if tables is not null then
+      if $1::oid::text <> all (string_to_array(tables, ',')) then
+        update ${REVISIONS} set pending = pending || ',' || $1::oid::text where revision = own;
+      end if;
+      return own;
     end if;
+    set constraints kysely_store_number deferred;
+    if own is not null then
+      delete from ${REVISIONS} where revision = own and (
+        select case when ahead < 2147483648 then pg_xact_status((top + ahead)::text::xid8) = 'in progress' end
+        from (select pg_current_xact_id()::text::bigint as top) ours,
+          lateral (select (xmin::text::bigint - top) & 4294967295 as ahead) writer
+      ) returning partial into was_partial;
+      if found then
+        insert into ${REVISIONS} (revision, at, partial, pending)
+          select own, date_trunc('milliseconds', clock_timestamp()), was_partial, string_agg(c.oid::text, ',')
+          from pg_class c join pg_attribute on attrelid = c.oid and attname = '${REVISION}'
+          where c.oid = $1 or relkind = 'r' and starts_with(relname, '${PERIODS}_') and has_table_privilege(c.oid, 'update')
+            and has_function_privilege(relowner, 'kysely_store_revise(regclass)', 'execute');
+        return own;
+      end if;
+    end if;
+    insert into ${REVISIONS} (at, pending) values (date_trunc('milliseconds', clock_timestamp()), $1::oid::text)
+      returning revision into own;
+    perform set_config('kysely_store.revision', own::text, true);
     return own;
   end`
 
@@ -84,6 +109,7 @@ const FINALIZE_REVISION_BODY = `
       loop
         execute format('update %s set ${REVISION} = $1 where ${REVISION} = $2', entries) using final, new.revision;
       end loop;
+      perform set_config('kysely_store.revision', final::text, true);
       update ${PERIODS} set since = final where since = new.revision;
       update ${PERIODS} set until = final where until = new.revision;
     end if;
@@ -93,6 +119,13 @@ const FINALIZE_REVISION_BODY = `
       where revision = new.revision;
     return null;
   end`
+
+const SUSPENDED_BODY = 'begin return null; end'
+
+async function createSharedFunctions(runSql: RunSql): Promise<void> {
+  await createFunction(runSql, 'kysely_store_revise(regclass)', 'bigint', OPEN_REVISION_BODY)
+  await createFunction(runSql, 'kysely_store_number()', 'trigger', FINALIZE_REVISION_BODY)
+}
 
 /**
  * The body of a table's trigger function. Statement triggers miss writes made directly to a partition, so a
@@ -197,13 +230,26 @@ export const postgresRecorder: Recorder = {
       `create table if not exists ${REVISIONS} (revision bigserial primary key, at timestamptz not null, actor text, ` +
         'partial boolean not null default false, pending text)',
     )
-    if ((await runSql(`select 1 from pg_trigger where tgrelid = '${REVISIONS}'::regclass`)).length > 0) return
-    await createFunction(runSql, 'kysely_store_revise(regclass)', 'bigint', OPEN_REVISION_BODY)
-    await createFunction(runSql, 'kysely_store_number()', 'trigger', FINALIZE_REVISION_BODY)
+    if ((await runSql(`select 1 from pg_trigger where tgrelid = '${REVISIONS}'::regclass`)).length > 0)
+      return this.upgradeSharedFunctions(runSql)
+    await createSharedFunctions(runSql)
     await runSql(
       `create constraint trigger kysely_store_number after insert on ${REVISIONS} deferrable initially deferred ` +
         'for each row when (new.pending is not null) execute function kysely_store_number()',
     )
+  },
+
+  /** A role that may not replace the functions goes on with the old ones. */
+  async upgradeSharedFunctions(runSql) {
+    const outdated = await runSql(
+      "select 1 from pg_proc where oid = to_regprocedure('kysely_store_revise(regclass)') and pg_has_role(proowner, 'usage') " +
+        "and pronamespace::regnamespace::text = quote_ident(current_schema()) and has_schema_privilege(pronamespace, 'create') " +
+        `and prosrc <> ${sourceOf(OPEN_REVISION_BODY)}`,
+    )
+    if (outdated.length === 0) return
+    // Two sessions that replace a function at once would fail with "tuple concurrently updated".
+    await runSql("select 1 from pg_advisory_xact_lock(hashtext('kysely_store_revise'))")
+    await createSharedFunctions(runSql)
   },
 
   async openRevision(runSql, table) {
@@ -230,9 +276,43 @@ export const postgresRecorder: Recorder = {
   async hasTriggers(runSql, table) {
     const found = await runSql(
       `select tgname from pg_trigger where tgrelid = to_regclass(${stringLiteral(sqlOf(table))}) ` +
-        `and tgfoid = to_regprocedure(${stringLiteral(triggerFunctionOf(table))}) and tgenabled <> 'D'`,
+        `and tgfoid = to_regprocedure(${stringLiteral(triggerFunctionOf(table))}) and tgenabled in ('O', 'A') ` +
+        `and (select prosrc from pg_proc where oid = tgfoid) <> ${sourceOf(SUSPENDED_BODY)}`,
     )
     return found.length === Object.keys(TRANSITION_TABLES).length
+  },
+
+  hasFaultyTriggers: async () => false,
+
+  async suspendTriggers(runSql, table) {
+    if (
+      (await runSql(`select 1 where to_regprocedure(${stringLiteral(triggerFunctionOf(table))}) is not null`))
+        .length > 0
+    )
+      await createFunction(runSql, triggerFunctionOf(table), 'trigger', SUSPENDED_BODY)
+  },
+
+  /** A trigger function has the name of its entries table. Those that serve another schema's shared tables are left out. */
+  async attachments(runSql) {
+    const home = `(select nspname from pg_namespace n join pg_class r on n.oid = relnamespace where r.oid = to_regclass('${PERIODS}'))`
+    const schemaOf = (id: string): string =>
+      `(select nullif(nspname, ${home}) from pg_namespace where oid = ${id})`
+    const rows = await runSql(`
+      select json_strip_nulls(json_build_object(
+        'table', json_build_object('name', relname, 'schema', ${schemaOf('relnamespace')}),
+        'entries', json_build_object('name', proname, 'schema', ${schemaOf('pronamespace')}),
+        'columns', (select coalesce(json_agg(json_build_array(attnum, attname) order by attnum), '[]') from pg_attribute
+          where attrelid = c.oid and attnum > 0 and not attisdropped)))::text
+      from (select distinct tgrelid, tgfoid from pg_trigger where tgparentid = 0 and starts_with(tgname, 'kysely_store_')) t
+      join pg_class c on c.oid = tgrelid join pg_proc p on p.oid = tgfoid
+      where starts_with(proname, '${PERIODS}_')
+        and 'search_path=' || quote_ident(${home}) || ', pg_temp' = any (proconfig)`)
+    return rows.map(([json]) => JSON.parse(json as string) as Attachment)
+  },
+
+  matchColumns(before, after) {
+    const names = new Map(after)
+    return new Map(before.filter(([id]) => names.has(id)).map(([id, name]) => [name, names.get(id)!]))
   },
 
   async advanceAutoKey(runSql, table) {

@@ -16,6 +16,8 @@ import {
 import { quote } from '../../schema/model.js'
 import {
   chooseKey,
+  type Attachment,
+  type NumberedColumns,
   type RecordedColumn,
   type RecordedTable,
   type Recorder,
@@ -45,6 +47,11 @@ const EVENTS = ['insert', 'update', 'move', 'delete', 'before_move', 'before_del
 
 const triggerName = (table: TableName, event: string): string => `kysely_store_${event}_${table.name}`
 
+const TRIGGER_NAME = new RegExp(`^kysely_store_(?:${EVENTS.join('|')})_(.*)$`, 's')
+
+/** The recorded table's alias in its triggers. Its own name could hide the row `old` or `new`. */
+const LIVE = 'kysely_store_live'
+
 function triggersOf(
   table: RecordedTable,
 ): Record<(typeof EVENTS)[number], readonly [when: string, ...steps: string[]]> {
@@ -57,18 +64,16 @@ function triggersOf(
   const isRow = (row: string): string =>
     key
       .map(quote)
-      .map(
-        (name) => `${target}.${name} = ${row}.${name} and ${target}.${name} = ${row}.${name} collate binary`,
-      )
+      .map((name) => `${LIVE}.${name} = ${row}.${name} and ${LIVE}.${name} = ${row}.${name} collate binary`)
       .join(' and ')
   // The row is read again, as another trigger may have changed it since.
   const recordCurrent = (operation: string): string =>
     recordSql(
       table,
       columns,
-      `select ${listOf(columns, target)}, ${CURRENT_REVISION}, ${operation} from ${target} where ${isRow('new')}`,
+      `select ${listOf(columns, LIVE)}, ${CURRENT_REVISION}, ${operation} from ${target} ${LIVE} where ${isRow('new')}`,
     )
-  const isGone = `${key.map((name) => `old.${quote(name)} is not null`).join(' and ')} and not exists (select 1 from ${target} where ${isRow('old')})`
+  const isGone = `${key.map((name) => `old.${quote(name)} is not null`).join(' and ')} and not exists (select 1 from ${target} ${LIVE} where ${isRow('old')})`
   const recordDestroyed = [
     recordSql(
       table,
@@ -147,6 +152,8 @@ export const sqliteRecorder: Recorder = {
     await runSql(`insert into ${STATE} (held, depth) select 0, 0 where not exists (select 1 from ${STATE})`)
   },
 
+  upgradeSharedFunctions: async () => {},
+
   async openRevision(runSql) {
     await runSql(`update ${STATE} set revision = null, at = null where not held`)
     for (const step of OPEN_REVISION) await runSql(step)
@@ -170,6 +177,48 @@ export const sqliteRecorder: Recorder = {
     const names = EVENTS.map((event) => literal(triggerName(table, event))).join()
     const sql = `select name from sqlite_schema where type = 'trigger' and tbl_name = ${literal(table.name)} and name in (${names})`
     return (await runSql(sql)).length === EVENTS.length
+  },
+
+  async hasFaultyTriggers(runSql, table) {
+    if (!/^(old|new)$/i.test(table.name)) return false
+    const found = await runSql(
+      `select 1 from sqlite_schema where type = 'trigger' and name = ${literal(triggerName(table, 'insert'))} ` +
+        `and tbl_name = ${literal(table.name)} and not instr(sql, '${LIVE}')`,
+    )
+    return found.length > 0
+  },
+
+  async suspendTriggers(runSql, table, current) {
+    await this.dropTriggers(runSql, table)
+    await runSql(
+      `create trigger ${quote(triggerName(table, 'insert'))} after insert on main.${sqlOf(current)} begin select 1; end`,
+    )
+  },
+
+  async attachments(runSql) {
+    const rows = await runSql(
+      'select name, tbl_name, (select json_group_array(json_array(cid, name)) from ' +
+        "(select cid, name from pragma_table_xinfo(s.tbl_name, 'main') order by cid)) as columns " +
+        "from sqlite_schema s where type = 'trigger' and name glob 'kysely_store_*'",
+    )
+    const found = new Map<string, Attachment>()
+    for (const [trigger, name, columns] of rows as string[][]) {
+      const madeFor = TRIGGER_NAME.exec(trigger)?.[1]
+      if (madeFor === undefined) continue
+      found.set(madeFor, {
+        table: { name },
+        entries: entriesOf({ name: madeFor }),
+        columns: JSON.parse(columns) as NumberedColumns,
+      })
+    }
+    return [...found.values()]
+  },
+
+  /** Columns are renumbered when one is dropped, but a single statement cannot also rename one. */
+  matchColumns(before, after) {
+    if (before.length === after.length) return new Map(before.map(([, name], i) => [name, after[i][1]]))
+    const kept = before.filter(([, name]) => after.some(([, it]) => it === name))
+    return new Map(kept.map(([, name]) => [name, name]))
   },
 
   /** Without `autoincrement` there is no counter to move. The store then checks the entries when it creates a row. */

@@ -1,5 +1,5 @@
 import { Kysely, sql, type Dialect } from 'kysely'
-import { withHistoryTracking } from '../../history/follow-migration.js'
+import { HistoryFollower } from '../../history/follow-migration.js'
 import type { MigrationFunction } from '../load.js'
 import type { MigrationRunner } from '../runner.js'
 
@@ -21,9 +21,10 @@ const SEQUENCES = sql<Sequence>`
   where s.increment_by > 0`
 
 export async function migratePostgres<T>(open: () => Dialect, runner: MigrationRunner<T>): Promise<T> {
-  const db = new Kysely<unknown>({ dialect: withHistoryTracking(open()) })
+  const history = new HistoryFollower()
+  const db = new Kysely<unknown>({ dialect: history.watch(open()) })
   try {
-    return await runner(db, withSequencesPreserved)
+    return await runner(db, (step) => history.follow(withSequencesPreserved(step)))
   } finally {
     await db.destroy()
   }

@@ -1,5 +1,6 @@
 import { Kysely, sql, type DatabaseIntrospector, type Dialect } from 'kysely'
-import { withHistoryTracking } from '../../history/follow-migration.js'
+import { HistoryFollower } from '../../history/follow-migration.js'
+import { splitStatements } from '../../introspect/sqlite/split-statements.js'
 import type { MigrationRunner } from '../runner.js'
 import { MigrationInterceptor } from './interceptor.js'
 
@@ -24,10 +25,11 @@ async function attempt<T>(
   interceptor: MigrationInterceptor,
   runner: MigrationRunner<T>,
 ): Promise<T> {
-  const db = new Kysely<unknown>({ dialect: withHistoryTracking(intercepted(dialect, interceptor)) })
+  const history = new HistoryFollower(splitStatements)
+  const db = new Kysely<unknown>({ dialect: history.watch(intercepted(dialect, interceptor)) })
   try {
     if (!interceptor.foreignKeys) await sql`pragma foreign_keys = off`.execute(db)
-    return await runner(db, (step) => interceptor.guard(step))
+    return await runner(db, (step) => history.follow(interceptor.guard(step)))
   } finally {
     await db.destroy()
   }
