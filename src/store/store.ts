@@ -82,7 +82,8 @@ function addUnscoped(store: Store, context: Context): void {
   const { engine } = context
   store.revisions = (options?: object) =>
     traced(engine, 'revisions', undefined, () => revisions(context, options))
-  store.undo = (revision: unknown) => traced(engine, 'undo', undefined, () => undo(context, revision))
+  store.undo = (revision: unknown, options?: unknown) =>
+    traced(engine, 'undo', undefined, () => undo(context, revision, options))
   if (context.moment !== undefined) return
   let db: unknown
   Object.defineProperty(store, 'db', {

@@ -41,6 +41,8 @@ export interface Syntax {
   findTable(name: string): string
   /** A query for each foreign key to a table: the child's schema, unless the default, its name, and both sides' columns as JSON. */
   findChildren(table: Table, bind: (value: string) => string): string
+  /** The history revision of the open transaction, or NULL if it has none yet. */
+  readonly ownRevision: string
   /** The clause that lets an insert set a column that is `generated always as identity`. */
   readonly overriding: string
   /** A table's name in a form that no `with` can capture, if the engine lets a `with` see itself without `recursive`. */

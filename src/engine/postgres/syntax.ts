@@ -156,6 +156,7 @@ export const postgresSyntax: Syntax = {
      from pg_constraint join pg_class c on c.oid = conrelid join pg_namespace n on n.oid = relnamespace
      where confrelid = to_regclass(${bind(sql)}) and conparentid = 0
        and (confdeltype not in ('a', 'r') or has_table_privilege(conrelid, 'select'))`,
+  ownRevision: "(select nullif(current_setting('kysely_store.revision', true), '')::bigint)",
   overriding: ' overriding system value',
   noLimit: 'all',
   locksRows: true,

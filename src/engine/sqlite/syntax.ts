@@ -8,6 +8,7 @@ import { decoders } from '../values/decode.js'
 import { invalidValue } from '../values/invalid-value.js'
 import { arrayDecoder, formatArray } from './arrays.js'
 import { canonicalSql, respelledSql } from './functions.js'
+import { STATE } from './revision.js'
 import { bigIntIfWhole, spellTimestamp } from './spelling.js'
 
 const TRUE = [1n, '1', 't', 'true']
@@ -161,6 +162,7 @@ export const sqliteSyntax: Syntax = {
        json_group_array(coalesce(f."to", (select name from pragma_table_info(f."table") where pk = f.seq + 1)))
      from sqlite_schema s, pragma_foreign_key_list(s.name) f
      where s.type = 'table' and s.rootpage > 0 and f."table" = ${bind(name)} collate nocase group by s.name, f.id`,
+  ownRevision: `(select revision from ${STATE} where held)`,
   overriding: '',
   uncaptured: ({ sql }) => `main.${sql}`,
   noLimit: '-1',

@@ -1,147 +1,142 @@
-import type { Compiler } from '../../engine/compiler/compiler.js'
-import { ForeignKeyViolationError, StoreError, UniqueViolationError } from '../../errors.js'
-import type { Column, Table } from '../../schema/model.js'
+import { InvalidArgumentError, UniqueViolationError } from '../../errors.js'
+import { quote, type Table } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
 import { readRows } from '../../selection/run.js'
 import { selectionOf } from '../../selection/selection.js'
+import { checkOptions } from '../../util/options.js'
 import type { Call } from '../context.js'
 import type { AfterHook } from '../lifecycle.js'
 import { afterWrite } from '../write/write.js'
-import { changedSince } from './compare.js'
-import { execute, relationsOf, Restorer, type RestoreStep } from './steps.js'
+import { Goal } from './goal.js'
+import type { SideEffects } from './side-effects.js'
+import { Restorer, type RestoreStep } from './steps.js'
+import { setTemporaryValues, TEMPORARY_COLUMNS } from './temporary-values.js'
+import { applyInWorkingOrder, attempt } from './working-order.js'
 
 const HOOKS = { insert: 'afterCreate', update: 'afterUpdate', delete: 'afterDestroy' } as const
 
-/** Makes rows as they were after a revision, and runs their after hooks. The caller has locked those that exist. */
-export async function restoreRows(
-  call: Call,
-  revision: number,
-  given: readonly RestoreStep[],
-): Promise<void> {
-  const steps = given.filter(({ keys }) => keys.length > 0)
+/** How many rounds may bring the rows no closer. A chain of triggers takes about one for each link. */
+const MAX_IDLE_ROUNDS = 8
+
+/** What `undo` or `revert` is to do. The caller has locked the rows that exist. */
+export interface Restoration {
+  readonly verb: 'undo' | 'revert'
+  /** The rows are to be as they were after this revision. */
+  readonly revision: number
+  readonly steps: readonly RestoreStep[]
+  /** Rows that must be as they were in the end, whether or not a step writes them. */
+  readonly target?: { readonly table: Table; readonly keys: readonly KeyValue[] }
+  /** If given, what triggers do to other recorded rows is taken back too. */
+  readonly sideEffects?: SideEffects
+  readonly hooks: boolean
+}
+
+export function parseRestoreOptions(verb: string, options: unknown = {}): { hooks: boolean } {
+  checkOptions(verb, options, ['hooks'])
+  const { hooks = true } = options as { hooks?: unknown }
+  if (typeof hooks !== 'boolean') throw new InvalidArgumentError('`hooks` takes true or false.')
+  return { hooks }
+}
+
+/** Makes rows as they were and runs their after hooks, or throws. */
+export async function restoreRows(call: Call, restoration: Restoration): Promise<void> {
+  const steps = restoration.steps.filter(({ keys }) => keys.length > 0)
+  if (steps.length === 0) return
   const hookOf = ({ table, action }: RestoreStep): AfterHook | undefined =>
-    call.lifecycles(table)[HOOKS[action]]
+    restoration.hooks ? call.lifecycles(table)[HOOKS[action]] : undefined
+  const hooked = steps.filter(hookOf)
   const gone = new Map<RestoreStep, Entity[]>()
-  for (const step of steps) {
-    if (step.action === 'delete' && hookOf(step)) gone.set(step, await readAll(call, step.table, step.keys))
+  for (const step of hooked) {
+    if (step.action === 'delete') gone.set(step, await readAll(call, step.table, step.keys))
   }
-  const restorer = new Restorer(revision, steps)
-  await inWorkingOrder(call, restorer, steps)
-  if (steps.length > 1) await restoreAgain(call, restorer, revision, steps)
-  for (const step of steps.filter(hookOf)) {
-    await afterWrite(
-      call,
-      step.table,
-      hookOf(step),
-      gone.get(step) ?? (await readAll(call, step.table, step.keys)),
-    )
+  const goal = await restoreInEitherOrder(call, restoration, steps)
+  if (hooked.length === 0) return
+  for (const step of hooked) {
+    const rows = gone.get(step) ?? (await readAll(call, step.table, step.keys))
+    await afterWrite(call, step.table, hookOf(step), rows)
   }
+  // A counter that hooks keep has been restored with the other rows, so their change to it would count twice.
+  await reach(call, { ...restoration, sideEffects: undefined }, goal, await goal.remainingSteps(call))
 }
 
 export const readAll = async (call: Call, table: Table, keys: readonly KeyValue[]): Promise<Entity[]> =>
   readRows(call, selectionOf(call, table, keys, undefined, 'include'), table.columns)
 
-/**
- * A later step's cascade or trigger may have changed a row that was already back. Such rows are written again for as
- * long as they get fewer, since a trigger that stamps every write never lets its own be as they were.
- */
-async function restoreAgain(
+/** An insert trigger fails if the row that it makes is back already, and no foreign key need have prevented that. */
+async function restoreInEitherOrder(
   call: Call,
-  restorer: Restorer,
-  revision: number,
+  restoration: Restoration,
   steps: readonly RestoreStep[],
-): Promise<void> {
-  for (let before = Infinity; ;) {
-    const astray: RestoreStep[] = []
-    for (const { table, action, keys } of steps) {
-      const changed = action === 'delete' ? [] : await changedSince(call, table, keys, revision)
-      if (changed.length > 0) astray.push({ table, action: 'update', keys: changed, again: true })
-    }
-    const count = astray.reduce((sum, { keys }) => sum + keys.length, 0)
-    if (count === 0 || count >= before) return
-    before = count
-    await inWorkingOrder(call, restorer, astray)
+): Promise<Goal> {
+  let goal!: Goal
+  const restore = (within: Call, ordered: readonly RestoreStep[]): Promise<void> => {
+    goal = new Goal(restoration.revision, ordered)
+    if (restoration.target) goal.add(restoration.target.table, restoration.target.keys, [])
+    return reach(within, restoration, goal, ordered)
   }
+  if (steps.filter(({ action }) => action === 'insert').length < 2) {
+    await restore(call, steps)
+  } else {
+    const error = await attempt(call, (within) => restore(within, steps))
+    if (error instanceof UniqueViolationError) await restore(call, steps.toReversed())
+    else if (error) throw error
+  }
+  return goal
 }
+
+const isRenewal = ({ version }: RestoreStep): boolean => version === 'renew'
+
+const countOf = (steps: readonly RestoreStep[]): number =>
+  steps.reduce((sum, { keys }) => sum + keys.length, 0)
 
 /**
- * Finds an order that the constraints accept by trial, as only the database knows them all. A step that breaks a
- * foreign or unique key is retried later. If no step succeeds, steps are halved. Single rows that still block each
- * other get temporary values.
+ * Writes rows, compares them with their entries, and writes again those that a trigger, a cascade or a temporary value
+ * has left different. It returns only when none is.
  */
-async function inWorkingOrder(call: Call, restorer: Restorer, steps: readonly RestoreStep[]): Promise<void> {
-  let loosened = false
-  for (let waiting = steps; waiting.length > 0;) {
-    const left: RestoreStep[] = []
-    let refusal: StoreError | undefined
-    for (const step of waiting) {
-      const error = await attempt(call, (inner) => restorer.apply(inner, step))
-      if (!error) continue
-      if (!(error instanceof ForeignKeyViolationError || error instanceof UniqueViolationError)) throw error
-      refusal ??= error
-      left.push(step)
+async function reach(
+  call: Call,
+  { verb, revision, sideEffects }: Restoration,
+  goal: Goal,
+  first: readonly RestoreStep[],
+): Promise<void> {
+  const restorer = new Restorer(revision, goal)
+  let [fewest, idleRounds, choices] = [Infinity, 0, [...TEMPORARY_COLUMNS]]
+  for (let steps = first; steps.length > 0;) {
+    const { applied, blocked, refusal } = await applyInWorkingOrder(call, restorer, steps)
+    goal.markWritten(applied)
+    const grew = await sideEffects?.addTo(call, goal)
+    if (steps !== first) await goal.excuseStamps(call, applied)
+    steps = await goal.remainingSteps(call)
+
+    if (countOf(steps) < fewest) [fewest, idleRounds, choices] = [countOf(steps), 0, [...TEMPORARY_COLUMNS]]
+    // A row that a trigger has just made may be what is in the way, and the next round deals with it.
+    if (refusal && !grew && (blocked.some(isRenewal) || !steps.some(isRenewal))) {
+      let written = false
+      while (!written && choices.length > 0) {
+        written = await setTemporaryValues(call, restorer, goal, blocked, choices.shift()!)
+      }
+      // With nothing else left to write, another round would meet the same refusal.
+      if (!written && applied.length === 0) throw refusal
+      await sideEffects?.addTo(call, goal)
+      steps = await goal.remainingSteps(call)
     }
-    if (left.length < waiting.length) {
-      waiting = left.reverse()
-    } else if (left.some(({ keys }) => keys.length > 1)) {
-      waiting = left.flatMap(halves)
-    } else if (!loosened) {
-      loosened = true
-      for (const [i, step] of left.entries()) left[i] = await setTemporaryValues(call, restorer, step)
-      waiting = left
-    } else {
-      throw refusal
+    if (steps.length > 0 && ++idleRounds > MAX_IDLE_ROUNDS) {
+      throw refusal ?? (await notRestored(call, verb, goal, steps[0]))
     }
   }
 }
 
-/** Returns the error that undid the work, if one did. */
-function attempt(call: Call, work: (call: Call) => Promise<void>): Promise<StoreError | void> {
-  return call.engine
-    .transact(call.transaction, {}, async (transaction) => {
-      await transaction.begin()
-      await work({ ...call, transaction })
-    })
-    .catch((error) => (error instanceof StoreError ? error : Promise.reject(error)))
-}
-
-function halves(step: RestoreStep): RestoreStep[] {
-  const middle = step.keys.length >> 1
-  return middle === 0
-    ? [step]
-    : [step.keys.slice(0, middle), step.keys.slice(middle)].map((keys) => ({ ...step, keys }))
-}
-
-/** Breaks a cycle of foreign keys or a swap of unique values, by giving a row values that are in no other's way. */
-async function setTemporaryValues(call: Call, restorer: Restorer, step: RestoreStep): Promise<RestoreStep> {
+async function notRestored(call: Call, verb: string, goal: Goal, step: RestoreStep): Promise<Error> {
   const { table, action, keys } = step
-  const relations = relationsOf(call, table)
-  const referenced = relations.flatMap(({ many, columns }) => (many ? columns : []))
-  const isFree = (column: Column): boolean =>
-    column.index >= table.key.length && !column.readOnly && !referenced.includes(column)
-  const links = relations
-    .flatMap(({ many, columns }) => (many ? [] : columns))
-    .filter((it) => it.nullable && isFree(it))
-  if (action === 'insert') {
-    const refused =
-      links.length === 0 || (await attempt(call, (inner) => restorer.apply(inner, step, [...new Set(links)])))
-    return refused ? step : { ...step, action: 'update' }
-  }
-  const unique = (table.definition.unique ?? []).flat().map((field) => table.fields.get(field)!)
-  for (const column of new Set([...links, ...unique.filter(isFree)])) {
-    const write = (compiler: Compiler): string =>
-      `update ${table.sql} set ${column.sql} = ${spareValue(compiler, table, column)} ` +
-      `where ${compiler.matchAny(table, table.key, keys)}`
-    await attempt(call, (inner) => execute(inner, table, write))
-  }
-  return step
-}
-
-function spareValue(compiler: Compiler, table: Table, { nullable, kind, length, sql }: Column): string {
-  if (nullable) return 'null'
-  if (kind === 'text' || kind === 'uuid') return compiler.bind(crypto.randomUUID().slice(0, length))
-  // For other kinds, no value is sure to be free.
-  return ['integer', 'bigint', 'float', 'decimal'].includes(kind)
-    ? `(select max(${sql}) + 1 from ${table.sql})`
-    : sql
+  const columns = [...(await goal.differences(call, table, keys)).keys()].map(({ field }) => field)
+  const effect = {
+    insert: 'removes a row that is to come back',
+    update: `gives ${columns.map(quote).join(', ')} another value than the recorded one`,
+    delete: 'keeps or creates a row that is to go',
+  }[action]
+  return new InvalidArgumentError(
+    `${verb} cannot make the rows of ${quote(table.id)} as they were, and wrote nothing: a trigger, a cascade or a ` +
+      `column's type ${effect}. Disable that trigger, or write the rows yourself.`,
+    { table: table.id, columns: action === 'update' ? columns : undefined },
+  )
 }

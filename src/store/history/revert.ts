@@ -13,14 +13,19 @@ import { afterWrite, requireWritable, write } from '../write/write.js'
 import { pastAt } from './as-of.js'
 import { changedSince, KeySet } from './compare.js'
 import { loadPeriods, parseMoment, revisionAt } from './periods.js'
-import { readAll, restoreRows } from './restore-rows.js'
+import { parseRestoreOptions, readAll, restoreRows } from './restore-rows.js'
 
-export function revert(context: Context, table: Table, [given, when]: readonly unknown[]): Promise<unknown> {
+export function revert(
+  context: Context,
+  table: Table,
+  [given, when, options]: readonly unknown[],
+): Promise<unknown> {
   const description = describeCall(context, table)
   requireWritable(context, table, 'revert')
   requireKey(table, 'revert')
   const target = parseTarget(table, context.lifecycles(table).extras, given)
   const moment = parseMoment('revision', when)
+  const { hooks } = parseRestoreOptions('revert', options)
   return write(context, table, description, async (call) => {
     await call.transaction.begin()
     const periods = await loadPeriods(call)
@@ -45,10 +50,16 @@ export function revert(context: Context, table: Table, [given, when]: readonly u
     const updated = await changedSince(call, table, [...visible], revision)
     const foreignKeys = call.rules.tenants.length > 0 ? call.engine.model.foreignKeys(table) : []
     await withinTenant(call, table, foreignKeys, (within) =>
-      restoreRows(within, revision, [
-        { table, action: 'insert', keys: inserted },
-        { table, action: 'update', keys: updated },
-      ]),
+      restoreRows(within, {
+        verb: 'revert',
+        revision,
+        steps: [
+          { table, action: 'insert', keys: inserted },
+          { table, action: 'update', keys: updated },
+        ],
+        target: { table, keys: [...visible] },
+        hooks,
+      }),
     )
     if (restricted) await requireInScope(call, table, [], foreignKeys, [...inserted, ...updated])
 

@@ -3,12 +3,20 @@ import { databaseError } from '../../engine/failure.js'
 import { resultShape } from '../../engine/result-shape.js'
 import { storageEncoder } from '../../engine/values/canonical.js'
 import { versionBump } from '../../engine/write-sql.js'
-import { entriesOf, listOf, sameKey, sqlOf, type TableName } from '../../schema/history-format.js'
+import {
+  entriesOf,
+  listOf,
+  OPERATION,
+  REVISION,
+  sameKey,
+  sqlOf,
+  type TableName,
+} from '../../schema/history-format.js'
 import type { Column, Relation, Table } from '../../schema/model.js'
 import type { KeyValue } from '../../schema/values.js'
 import type { Call } from '../context.js'
 import { namesOf, rowsAt } from './as-of.js'
-import { keysIn, restoredColumns, THEN, valueThen } from './compare.js'
+import { keysIn, restoredColumns, THEN, updatedColumns, valueThen } from './compare.js'
 import { queryRows } from './periods.js'
 
 /** Rows of one table that are to be as they were. */
@@ -16,8 +24,40 @@ export interface RestoreStep {
   readonly table: Table
   readonly action: 'insert' | 'update' | 'delete'
   readonly keys: readonly KeyValue[]
-  /** The rows were written once already, so their version is not raised again. */
-  readonly again?: boolean
+  /**
+   * An update raises the version, unless it is to `keep` that of a row that was written once already, or to `renew` that
+   * of a destroyed row that a trigger has made again.
+   */
+  readonly version?: 'keep' | 'renew'
+}
+
+/** This order usually succeeds at once: parents are inserted before rows refer to them, and deleted after none does. */
+export function inUsualOrder(steps: readonly RestoreStep[]): RestoreStep[] {
+  const order = ['insert', 'update', 'delete']
+  return steps.toSorted((a, b) => order.indexOf(a.action) - order.indexOf(b.action))
+}
+
+/** Knows which rows are to go. */
+interface Deletions {
+  absentKeys(table: Table): readonly KeyValue[]
+}
+
+const ENTRY = 'kysely_store_own_entry'
+
+/** The entries of the row that has the table's alias. */
+const entriesOfRow = (table: Table): string =>
+  `from ${sqlOf(entriesOf(table))} ${ENTRY} where ${sameKey(namesOf(table.key), ENTRY, table.alias)}`
+
+/** Higher than every version that the row has had, so that no old entity passes the version check. */
+const nextVersion = (table: Table, { sql }: Column): string =>
+  `(select coalesce(max(${ENTRY}.${sql}), 0) + 1 ${entriesOfRow(table)})`
+
+/** An entry that is older than a NOT NULL column has no value for it. The row then gets the last one that it had. */
+function insertedValue(table: Table, { sql, nullable, index }: Column): string {
+  if (nullable || index < table.key.length) return `${table.alias}.${sql}`
+  const isLive = `${ENTRY}.${OPERATION} <> 'destroy'`
+  const last = `select ${ENTRY}.${sql} ${entriesOfRow(table)} and ${isLive} order by ${ENTRY}.${REVISION} desc limit 1`
+  return `coalesce(${table.alias}.${sql}, (${last}))`
 }
 
 /** A foreign key that points at a table, in the database's names. */
@@ -31,14 +71,11 @@ export class Restorer {
   readonly #revision: number
   readonly #now = new Date()
   readonly #children = new Map<Table, Child[]>()
-  /** The keys of the rows that are to go, by table. */
-  readonly #going: ReadonlyMap<Table, readonly KeyValue[]>
+  readonly #deletions: Deletions
 
-  constructor(revision: number, steps: readonly RestoreStep[]) {
+  constructor(revision: number, deletions: Deletions) {
     this.#revision = revision
-    this.#going = new Map(
-      steps.filter(({ action }) => action === 'delete').map(({ table, keys }) => [table, keys]),
-    )
+    this.#deletions = deletions
   }
 
   /** An insert leaves the `unlinked` columns NULL. */
@@ -58,11 +95,11 @@ export class Restorer {
     const from = (compiler: Compiler, some: readonly KeyValue[]): string =>
       `from ${compiler.text(rowsAt(table, this.#revision))} ${alias} where ${compiler.matchAny(table, table.key, some)}`
 
-    // Entries older than a NOT NULL column leave it to its default, so rows go in groups by what they lack.
+    // Rows that never had a NOT NULL column leave it to its default, so rows go in groups by what they lack.
     const lacking = restored.filter(
       ({ nullable, hasDefault, index }) => !nullable && hasDefault && index >= table.key.length,
     )
-    const flags = lacking.map(({ sql }) => `, case when ${alias}.${sql} is null then 1 end`).join('')
+    const flags = lacking.map((it) => `, case when ${insertedValue(table, it)} is null then 1 end`).join('')
     const rows = await queryRows(
       call,
       (it) => `select ${resultShape(syntax, table, table.key).sql}${flags} ${from(it, keys)}`,
@@ -76,11 +113,6 @@ export class Restorer {
       groups.get(id)!.keys.push(key)
     }
 
-    // Higher than every version that the row has had, so that no old entity passes the version check.
-    const nextVersion = version && [
-      `(select coalesce(max(entry.${version.sql}), 0) + 1 from ${sqlOf(entriesOf(table))} entry ` +
-        `where ${sameKey(namesOf(table.key), 'entry', alias)})`,
-    ]
     for (const { columns, keys } of groups.values()) {
       const named = [
         ...columns,
@@ -90,9 +122,9 @@ export class Restorer {
       ]
       await execute(call, table, (compiler) => {
         const values = [
-          listOf(namesOf(columns), alias),
+          ...columns.map((column) => insertedValue(table, column)),
           ...unlinked.map(() => 'null'),
-          ...(nextVersion ?? []),
+          ...(version ? [nextVersion(table, version)] : []),
         ]
         if (updatedAt) values.push(this.#stamp(compiler, updatedAt))
         return `insert into ${table.sql} (${listOf(namesOf(named))})${syntax.overriding} select ${values.join(', ')} ${from(compiler, keys)}`
@@ -100,18 +132,17 @@ export class Restorer {
     }
   }
 
-  async #update(call: Call, { table, keys, again }: RestoreStep): Promise<void> {
-    const { alias, updatedAt } = table
-    const columns = restoredColumns(table).filter(
-      ({ index, readOnly }) => index >= table.key.length && !readOnly,
-    )
+  async #update(call: Call, step: RestoreStep): Promise<void> {
+    const { table, keys } = step
+    const { alias, version, updatedAt } = table
+    const assignments = updatedColumns(table).map((column) => `${column.sql} = ${valueThen(table, column)}`)
+    if (version && step.version === 'renew')
+      assignments.push(`${version.sql} = ${nextVersion(table, version)}`)
+    if (!step.version) assignments.push(...versionBump(table))
     // A link that was destroyed and made again has nothing but its key.
-    if (columns.length === 0 && !table.version && !updatedAt) return
+    if (assignments.length === 0 && !updatedAt) return
     await execute(call, table, (compiler) => {
-      const items = [
-        ...columns.map((column) => `${column.sql} = ${valueThen(table, column)}`),
-        ...(again ? [] : versionBump(table)),
-      ]
+      const items = [...assignments]
       if (updatedAt) items.push(`${updatedAt.sql} = ${this.#stamp(compiler, updatedAt)}`)
       return (
         `update ${table.sql} set ${items.join(', ')} from ${compiler.text(rowsAt(table, this.#revision))} ${THEN} ` +
@@ -122,12 +153,13 @@ export class Restorer {
 
   /** Refuses to delete a row that others still refer to, since a cascade would remove rows outside the revision. */
   async #delete(call: Call, { table, keys }: RestoreStep): Promise<void> {
-    for (const child of await this.#childrenOf(call, table)) {
+    for (const child of await this.childrenOf(call, table)) {
       const known = call.engine.model.named(child.name, child.schema)
-      const going = known && this.#going.get(known)
+      const going = known ? this.#deletions.absentKeys(known) : []
       const found = await queryRows(call, (compiler) => {
         const parents = `select ${listOf(child.references, table.alias)} from ${table.sql} where ${compiler.matchAny(table, table.key, keys)}`
-        const staying = going ? ` and not (${compiler.matchAny(known, known.key, going)})` : ''
+        const staying =
+          known && going.length > 0 ? ` and not (${compiler.matchAny(known, known.key, going)})` : ''
         return `select 1 from ${sqlOf(child)} where (${listOf(child.columns)}) in (${parents})${staying} limit 1`
       })
       if (found.length > 0)
@@ -145,7 +177,7 @@ export class Restorer {
   }
 
   /** From the catalogue, as the generated file may leave tables out. */
-  async #childrenOf(call: Call, table: Table): Promise<Child[]> {
+  async childrenOf(call: Call, table: Table): Promise<Child[]> {
     let children = this.#children.get(table)
     if (!children) {
       const rows = (await queryRows(call, (compiler) =>

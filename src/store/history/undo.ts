@@ -13,24 +13,30 @@ import { requireWritable, write } from '../write/write.js'
 import { refuseInPast, rowsAt } from './as-of.js'
 import { changedSince, keyEntityOf, KeySet, keysIn } from './compare.js'
 import { loadPeriods, periodsOf, queryRows } from './periods.js'
-import { restoreRows } from './restore-rows.js'
+import { parseRestoreOptions, restoreRows } from './restore-rows.js'
 import { hasEntriesSql, recordedTables } from './revisions.js'
-import type { RestoreStep } from './steps.js'
+import { SideEffects } from './side-effects.js'
+import { inUsualOrder, type RestoreStep } from './steps.js'
 
-export async function undo(context: Context, given: unknown): Promise<void> {
+export async function undo(context: Context, given: unknown, options: unknown): Promise<void> {
   if (context.moment !== undefined) refuseInPast('undo')
   const revision = checkWholeNumber('revision', given, 0)
+  const { hooks } = parseRestoreOptions('undo', options)
   await write(context, undefined, describeCall(context), async (call) => {
     await call.transaction.begin()
+    const periods = await loadPeriods(call)
     const steps: RestoreStep[] = []
-    for (const table of await tablesOf(call, await loadPeriods(call), revision)) {
+    for (const table of await tablesOf(call, periods, revision)) {
       steps.push(...(await stepsFor(call, table, revision)))
     }
-    // This order usually succeeds at once: parents are inserted before rows refer to them, and deleted after none
-    // does.
-    const order = ['insert', 'update', 'delete']
-    steps.sort((a, b) => order.indexOf(a.action) - order.indexOf(b.action))
-    await restoreRows(call, revision - 1, steps)
+    const sideEffects = await SideEffects.watch(call, periods, revision)
+    await restoreRows(call, {
+      verb: 'undo',
+      revision: revision - 1,
+      steps: inUsualOrder(steps),
+      sideEffects,
+      hooks,
+    })
   })
 }
 

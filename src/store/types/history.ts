@@ -17,6 +17,17 @@ interface Touching extends Made {
   tables: string[]
 }
 
+/** The last argument of `undo` and `revert`. */
+export interface RestoreOptions {
+  /**
+   * With `false`, no after hook runs. The database's triggers still do.
+   *
+   * @example
+   * await store.undo(revision, { hooks: false })
+   */
+  readonly hooks?: boolean
+}
+
 interface Made {
   /** Revision numbers increase in commit order. */
   revision: number

@@ -1,4 +1,4 @@
-import type { Entry } from './history.js'
+import type { Entry, RestoreOptions } from './history.js'
 import type { Extended, Noting, WhileGeneric } from './inference.js'
 import type { Id, Key, KeyOrItem, Target } from './key.js'
 import type { NeedsChangeable, NeedsDeletedAt, NeedsKey, NeedsTable } from './needs.js'
@@ -172,11 +172,13 @@ export interface Repository<in out DB, in out T extends keyof DB, out Options = 
     this: NeedsChangeable<DB, T>,
     key: Key<DB, T>,
     moment: number | Date,
+    options?: RestoreOptions,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
   revert<Given>(
     this: NeedsChangeable<DB, T>,
     target: Noting<Given, Target<DB, T, unknown>>,
     moment: number | Date,
+    options?: RestoreOptions,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
 
   /**

@@ -2,7 +2,7 @@
 import type { Kysely } from 'kysely'
 import type { ExtendedStore } from './extended-store.js'
 import type { ChangeableTableWithKey, TableThatIsNoView, TableWithDeletedAt, TableWithKey } from './facts.js'
-import type { Entry, Revision } from './history.js'
+import type { Entry, RestoreOptions, Revision } from './history.js'
 import type { Awaitable, Noting, Opaque } from './inference.js'
 import type { Id, Key, KeyOrItem, Targeting } from './key.js'
 import type {
@@ -141,6 +141,7 @@ export interface Store<in out DB, out Options = unknown> extends Verbs {
     table: T,
     target: Targeting<Given, DB, T, unknown>,
     moment: number | Date,
+    options?: RestoreOptions,
   ): Promise<OneOrMany<Given, Whole<DB, T, Options>, Whole<DB, T, Options>[]>>
 
   /**
@@ -166,16 +167,16 @@ export interface Store<in out DB, out Options = unknown> extends Verbs {
 
   /**
    * Reverses all the changes of one revision, in every table. It is all or nothing, makes a new revision, and
-   * increments `version`.
+   * increments `version`. After hooks run unless `hooks` is `false`, but cannot change the rows that it restores.
    *
    * @throws `StaleEntityError` if a row no longer has the values that the revision wrote, and `InvalidArgumentError`
-   * if part of the revision is no longer in history.
+   * if part of the revision is no longer in history, or a trigger keeps a row from being as it was.
    *
    * @example
    * const [latest] = await store.revisions({ limit: 1 })
-   * await store.undo(latest.revision)
+   * await store.undo(latest.revision, { hooks: false })
    */
-  undo(revision: number): Promise<void>
+  undo(revision: number, options?: RestoreOptions): Promise<void>
 
   /**
    * A store that sees only transient items, which live in memory. Keys, `ALL` and queries refer to those items, and

@@ -198,14 +198,15 @@ export interface Verbs {
 
   /**
    * Resets the rows of a target, destroyed ones too, to their state at a revision or a time, and returns them. Rows
-   * created since are left alone. It is all or nothing, makes a new revision, and increments `version`.
+   * created since are left alone. It is all or nothing, makes a new revision, and increments `version`. After
+   * hooks run unless `hooks` is `false`, but cannot change the rows that it restores.
    *
    * @throws `NotFoundError` if a single key had no row then, `InvalidArgumentError` if the table's history does not
-   * cover that moment, `ScopeViolationError`, or a constraint's error.
+   * cover that moment or a trigger keeps a row from being as it was, `ScopeViolationError`, or a constraint's error.
    *
    * @example
    * const ada = await store.revert('person', 7, revision)
-   * await people.revert(ALL, yesterday)
+   * await people.revert(ALL, yesterday, { hooks: false })
    */
   revert: unknown
 }

@@ -1,106 +1,83 @@
 import { expect } from 'chai'
 import fc from 'fast-check'
-import { sql } from 'kysely'
-import { createStore, StoreError } from '../../../src/index.js'
-import { onBothEngines, setUp } from '../../support/databases.js'
-import { recorded } from '../../support/history.js'
+import { onBothEngines } from '../../support/databases.js'
+import { Scene } from './scene.js'
+import { WRITES } from './writes.js'
 
-const ddl = recorded({
-  parent: { id: 'integer primary key', tag: 'integer unique', note: 'text' },
-  child: {
-    parent_id: 'integer not null references parent (id) on delete cascade on update cascade',
-    no: 'integer not null',
-    friend_id: 'integer references parent (id) on delete set null on update cascade',
-    $key: ['parent_id', 'no'],
-  },
+/** A run is one database, and about 100 calls. Runs take consecutive seeds. */
+const { HISTORY_RUNS = '3', HISTORY_SEED = '1' } = process.env
+
+const small = fc.integer({ min: 1, max: 5 })
+const back = fc.oneof(fc.constant(0), fc.nat(3), fc.nat(50))
+const rarely = fc.nat(7).map((number) => number === 7)
+const write = fc.tuple(fc.constantFrom(...Object.keys(WRITES)), small, small)
+const stepOf = (name, weight, fields) => ({
+  weight,
+  arbitrary: fc.record({ step: fc.constant(name), ...fields }),
 })
 
-const id = fc.integer({ min: 1, max: 5 })
-const note = fc.constantFrom('a', 'b', null)
-
-/** A write, for the store and as SQL. */
-const write = fc.oneof(
-  fc.tuple(id, id, note).map(([id, tag, note]) => ({
-    call: (store) => store.save('parent', { id, tag, note }),
-    sql: `insert into parent values (${id}, ${tag}, null), (${id + 1}, null, 'c') on conflict do nothing`,
-  })),
-  fc.tuple(id, id).map(([id, no]) => ({
-    call: async (store) =>
-      store.save(
-        'child',
-        (await store.ids('parent')).map((it, i, all) => ({
-          parent_id: it,
-          no,
-          friend_id: all[(i + id) % all.length],
-        })),
-      ),
-    sql: `insert into child select id, ${no}, (select max(id) from parent) from parent where id <> ${id} on conflict do nothing`,
-  })),
-  fc.tuple(id, note).map(([id, note]) => ({
-    call: (store) => store.update('parent', [id, id + 1], { note, tag: null }),
-    sql: `update parent set note = 'd' where id <= ${id}`,
-  })),
-  fc.tuple(id, id).map(([id, to]) => ({
-    call: (store) => store.destroy('child', [{ parent_id: id, no: to }]),
-    sql: `update parent set id = ${to} where id = ${id}`,
-  })),
-  id.map((id) => ({
-    call: (store) => store.destroy('parent', [id]),
-    sql: `delete from parent where id % 3 = ${id}`,
-  })),
-)
-
 const step = fc.oneof(
-  fc.record({ through: fc.constantFrom('store', 'db', 'plain'), writes: fc.tuple(write) }),
-  fc.record({ through: fc.constant('transaction'), writes: fc.array(write, { minLength: 2, maxLength: 4 }) }),
+  stepOf('write', 14, { writes: fc.tuple(write), plain: rarely }),
+  stepOf('write', 8, { writes: fc.array(write, { minLength: 2, maxLength: 4 }), plain: rarely }),
+  stepOf('undo', 10, { back, hooks: fc.boolean() }),
+  stepOf('revert', 4, {
+    back,
+    hooks: fc.boolean(),
+    table: fc.constantFrom('parent', 'child'),
+    id: fc.nat(3),
+  }),
+  stepOf('asOf', 3, { back }),
+  stepOf('migrate', 1, {
+    kind: fc.constantFrom('add', 'addRequired', 'drop', 'renameTable', 'renameColumn', 'rebuild'),
+    pick: fc.nat(14),
+    asScript: fc.boolean(),
+  }),
 )
+const run = fc.record({
+  triggers: fc.subarray(['counter', 'maker', 'stamp']),
+  steps: fc.array(step, { minLength: 100, maxLength: 100 }),
+})
 
-onBothEngines('random writes with history', (engine) => {
-  it('are seen by asOf at every revision, and undone newest first', async () => {
-    let checked = 0
-    const property = fc.asyncProperty(fc.array(step, { minLength: 12, maxLength: 24 }), async (steps) => {
-      const { url, schema } = await setUp(engine, ddl)
-      const store = createStore({ url, schema })
-      const snapshot = async (from = store) => [await from.read('parent'), await from.read('child')]
-      const raw = (text) => sql.raw(text).execute(store.db)
-      const ways = {
-        store: ([it]) => it.call(store),
-        db: ([it]) => raw(it.sql),
-        plain: ([it]) => engine.run(url, it.sql),
-        transaction: (writes) =>
-          store.transaction(async () => {
-            for (const [i, it] of writes.entries()) await (i % 2 ? raw(it.sql) : it.call(store))
-          }),
-      }
-      try {
-        const start = await snapshot()
-        const snapshots = new Map()
-        for (const { through, writes } of steps) {
-          // A write that breaks a constraint must leave no trace either.
-          await ways[through](writes).catch((error) => {
-            if (!(error instanceof StoreError ? /VIOLATION/ : /^(SQLITE_CONSTRAINT|23)/).test(error.code))
-              throw error
-          })
-          const [last] = await store.revisions({ limit: 1 })
-          const now = await snapshot()
-          expect(last ? (snapshots.get(last.revision) ?? now) : start).to.eql(now)
-          if (last) snapshots.set(last.revision, now)
-        }
-        const revisions = (await store.revisions()).map((it) => it.revision)
-        expect(revisions).to.eql([...snapshots.keys()].reverse())
-        for (const revision of revisions) {
-          expect(await store.asOf(revision).read('parent')).to.eql(snapshots.get(revision)[0])
-          expect(await snapshot()).to.eql(snapshots.get(revision))
-          await store.undo(revision)
-        }
-        expect(await snapshot()).to.eql(start)
-        for (const [revision, then] of snapshots) expect(await snapshot(store.asOf(revision))).to.eql(then)
-        checked += revisions.length
-      } finally {
-        await store.close()
-      }
-    })
-    await fc.assert(property, { seed: 5, numRuns: Number(process.env.HISTORY_RUNS ?? 6), endOnFailure: true })
-    expect(checked).to.be.above(30)
-  }).timeout(600_000)
+/** Returns the error, if there is one, and the steps up to it. */
+async function play(engine, triggers, steps, tally = () => {}) {
+  const scene = await Scene.open(engine, triggers, tally)
+  let played = 0
+  try {
+    for (const { step, ...fields } of steps) await scene[step]((played++, fields))
+  } catch (error) {
+    return { error, steps: steps.slice(0, played) }
+  } finally {
+    await scene.store.close()
+  }
+}
+
+/** Leaves out ever smaller runs of steps while it still fails. fast-check's shrinking needs many more databases. */
+async function shrink(engine, triggers, failure) {
+  for (let size = 32; size >= 1; size /= 2) {
+    for (let end = failure.steps.length - 1; end > 0; end = Math.min(end - size, failure.steps.length - 1)) {
+      const fewer = failure.steps.filter((_, i) => i >= end || i < end - size)
+      failure = (await play(engine, triggers, fewer)) ?? failure
+    }
+  }
+  return failure
+}
+
+onBothEngines('random writes and migrations with history', (engine) => {
+  it('are seen by asOf, and taken back exactly or not at all', async () => {
+    const counts = {}
+    const tally = (kind) => void (counts[kind] = (counts[kind] ?? 0) + 1)
+    for (let seed = Number(HISTORY_SEED), left = Number(HISTORY_RUNS); left > 0; seed++, left--) {
+      const [{ triggers, steps }] = fc.sample(run, { seed, numRuns: 1, unbiased: true })
+      const failure = await play(engine, triggers, steps, tally)
+      if (!failure) continue
+      const { error, steps: fewest } = await shrink(engine, triggers, failure)
+      const lines = fewest.map((it) => JSON.stringify(it)).join('\n')
+      error.message += `\nHISTORY_SEED=${seed} HISTORY_RUNS=1 repeats it. With the triggers [${triggers}]:\n${lines}`
+      throw error
+    }
+    const total = Object.values(counts).reduce((sum, count) => sum + count, 0)
+    const kinds = Object.entries(counts).map(([kind, count]) => `${count} ${kind}`)
+    console.log(`\n  history on ${engine.name}: ${total} calls (${kinds.join(', ')})`)
+    expect(counts).to.include.keys('write', 'undo')
+  }).timeout(0)
 })
