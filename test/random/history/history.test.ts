@@ -11,26 +11,39 @@ const small = fc.integer({ min: 1, max: 5 })
 const back = fc.oneof(fc.constant(0), fc.nat(3), fc.nat(50))
 const rarely = fc.nat(7).map((number) => number === 7)
 const write = fc.tuple(fc.constantFrom(...Object.keys(WRITES)), small, small)
+const migration = {
+  kind: fc.constantFrom(
+    'add',
+    'addRequired',
+    'addRequired',
+    'drop',
+    'renameTable',
+    'renameColumn',
+    'rebuild',
+  ),
+  pick: fc.nat(14),
+  asScript: fc.boolean(),
+}
 const stepOf = (name, weight, fields) => ({
   weight,
   arbitrary: fc.record({ step: fc.constant(name), ...fields }),
 })
 
 const step = fc.oneof(
-  stepOf('write', 14, { writes: fc.tuple(write), plain: rarely }),
-  stepOf('write', 8, { writes: fc.array(write, { minLength: 2, maxLength: 4 }), plain: rarely }),
-  stepOf('undo', 10, { back, hooks: fc.boolean() }),
-  stepOf('revert', 4, {
+  stepOf('write', 24, { writes: fc.tuple(write), plain: rarely }),
+  stepOf('write', 16, { writes: fc.array(write, { minLength: 2, maxLength: 4 }), plain: rarely }),
+  stepOf('undo', 20, { back, hooks: fc.boolean() }),
+  stepOf('revert', 8, {
     back,
     hooks: fc.boolean(),
     table: fc.constantFrom('parent', 'child'),
     id: fc.nat(3),
   }),
-  stepOf('asOf', 3, { back }),
-  stepOf('migrate', 1, {
-    kind: fc.constantFrom('add', 'addRequired', 'drop', 'renameTable', 'renameColumn', 'rebuild'),
-    pick: fc.nat(14),
-    asScript: fc.boolean(),
+  stepOf('asOf', 6, { back }),
+  stepOf('migrate', 1, migration),
+  stepOf('undoAcrossMigration', 1, {
+    ...migration,
+    write: fc.oneof(write, fc.tuple(fc.constant('swapTags'), small, small)),
   }),
 )
 const run = fc.record({

@@ -191,6 +191,15 @@ export class Scene {
     expect(this.comparable(this.now, isRestored)).to.eql(this.comparable(expected, isRestored))
   }
 
+  /** Independent steps would seldom come in this order. */
+  async undoAcrossMigration({ write, ...migration }) {
+    await this.write({ writes: [['insertParents', 1, 2]], plain: false })
+    await this.write({ writes: [write], plain: false })
+    const written = this.snapshots.length
+    await this.migrate(migration)
+    await this.undo({ back: this.snapshots.length - written, hooks: true })
+  }
+
   async revert({ back, hooks, table, id }) {
     const snapshot = this.pick(back)
     if (!snapshot) return
