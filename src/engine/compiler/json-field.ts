@@ -26,12 +26,26 @@ export function scalarOf(node: OperationNode): Scalar | undefined {
 
 /**
  * A field as a SQL value of one type. Each engine has its own idea of what an arrow gives, so numbers and booleans
- * are read from the JSON text, and are NULL where it holds something else.
+ * are read from the JSON text, and are NULL where it holds something else. `onlyStringsMatch` allows the plain
+ * arrow for a string, which an index on that expression can serve.
  */
-export function fieldSql(compiler: Compiler, field: JSONReferenceNode, type: Scalar): string {
-  if (type === 'string') return compiler.text(withArrow(field, '->>'))
+export function fieldSql(
+  compiler: Compiler,
+  field: JSONReferenceNode,
+  type: Scalar,
+  onlyStringsMatch = false,
+): string {
   const text = (): string => `cast(${compiler.text(withArrow(field, '->'))} as text)`
+  if (type === 'string') {
+    const unquoted = (): string => compiler.text(withArrow(field, '->>'))
+    return compiler.syntax.hasTypedJsonFields && !onlyStringsMatch
+      ? `case when substr(${text()}, 1, 1) in ('"', 'n') then ${unquoted()} else ${text()} end`
+      : unquoted()
+  }
   if (type === 'boolean') return `case ${text()} when 'true' then true when 'false' then false end`
   const starts = [...'-0123456789'].map((it) => `'${it}'`).join(', ')
   return `case when substr(${text()}, 1, 1) in (${starts}) then cast(${text()} as numeric) end`
 }
+
+/** No JSON value but a string has this text. */
+export const isOnlyAString = (text: unknown): boolean => !/^([-\d[{]|true$|false$)/.test(text as string)

@@ -11,7 +11,7 @@ import {
 import { quote } from '../../schema/model.js'
 import { sampleOf } from '../plans/slot.js'
 import type { Compiler } from './compiler.js'
-import { fieldSql, isField, scalarOf, withArrow } from './json-field.js'
+import { fieldSql, isField, isOnlyAString, scalarOf, withArrow } from './json-field.js'
 import { isLongList } from './syntax.js'
 import { ARITHMETIC, COMPARISONS, CONDITION, operatorOf, PATTERNS, typeOf } from './type-of.js'
 
@@ -54,10 +54,14 @@ export function operationSql(compiler: Compiler, node: BinaryOperationNode): str
 function comparison(compiler: Compiler, left: OperationNode, operator: string, right: OperationNode): string {
   if (ValueNode.is(right) && right.value === null && right.immediate)
     return `${compiler.text(left)} ${operator} null`
-  const kind = operator === '=' || operator === '==' ? 'equality' : 'range'
+  const kind = /^[<>]=?$/.test(operator) ? 'range' : 'equality'
   if (ValueNode.is(right)) compiler.noteComparison(left, right.value, kind)
   else if (ValueNode.is(left)) compiler.noteComparison(right, left.value, kind)
   const equality = operator === '=' || operator === '!=' || operator === '<>'
+  if (equality && isField(left) && scalarOf(right) === 'string') {
+    const onlyStrings = compiler.plan.dependOn((right as ValueNode).value, isOnlyAString)
+    return `${fieldSql(compiler, left, 'string', onlyStrings)} ${operator} ${compiler.text(right)}`
+  }
   if (equality && isParameter(right) && right.value !== null) {
     const type = typeOf(left, compiler.names)
     if (type && compiler.syntax.hasSpellings(type) && left.kind === 'ReferenceNode') {

@@ -47,6 +47,8 @@ export interface Syntax {
   readonly overriding: string
   /** A table's name in a form that no `with` can capture, if the engine lets a `with` see itself without `recursive`. */
   readonly uncaptured?: (table: Table) => string
+  /** `->>` gives a JSON number or boolean as a SQL number, and not as text. */
+  readonly hasTypedJsonFields: boolean
   /** What `limit` takes to mean none. */
   readonly noLimit: string
   /** The engine locks rows and not the whole database, so a selected row may change before its lock is granted. */

@@ -158,6 +158,7 @@ export const postgresSyntax: Syntax = {
        and (confdeltype not in ('a', 'r') or has_table_privilege(conrelid, 'select'))`,
   ownRevision: "(select nullif(current_setting('kysely_store.revision', true), '')::bigint)",
   overriding: ' overriding system value',
+  hasTypedJsonFields: false,
   noLimit: 'all',
   locksRows: true,
 }

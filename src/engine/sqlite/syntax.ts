@@ -164,6 +164,7 @@ export const sqliteSyntax: Syntax = {
      where s.type = 'table' and s.rootpage > 0 and f."table" = ${bind(name)} collate nocase group by s.name, f.id`,
   ownRevision: `(select revision from ${STATE} where held)`,
   overriding: '',
+  hasTypedJsonFields: true,
   uncaptured: ({ sql }) => `main.${sql}`,
   noLimit: '-1',
   locksRows: false,
