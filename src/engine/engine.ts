@@ -7,7 +7,6 @@ import type { Purpose } from './call-queue.js'
 import type { Compiler } from './compiler/compiler.js'
 import type { Syntax } from './compiler/syntax.js'
 import type { Connection, Driver } from './driver.js'
-import { PlanCache } from './plans/cache-key.js'
 import { Transaction, type TransactionSettings } from './transaction.js'
 
 /** All that differs between SQLite and PostgreSQL. */
@@ -15,6 +14,8 @@ export interface Platform {
   readonly name: 'sqlite' | 'postgres'
   /** The server's url, without user and password. */
   readonly label?: string
+  /** Each statement costs a round trip, so it pays to make one statement of several. */
+  readonly isRemote: boolean
   readonly driver: Driver
   readonly syntax: Syntax
   readonly compiler: Compiler
@@ -36,7 +37,6 @@ const ambient = new AsyncLocalStorage<Ambient>()
 export class Engine {
   readonly model: Model
   readonly platform: Platform
-  readonly plans = new PlanCache()
   #held = 0
   #closing?: Promise<void>
   #onIdle?: () => void
@@ -46,6 +46,10 @@ export class Engine {
   constructor(model: Model, platform: Platform) {
     this.model = model
     this.platform = platform
+  }
+
+  get isClosing(): boolean {
+    return this.#closing !== undefined
   }
 
   /** The transaction that a call joins. `explicit` is set where the call was made through a transaction's `tx`. */

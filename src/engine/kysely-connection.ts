@@ -1,6 +1,7 @@
 import type { CompiledQuery, DatabaseConnection, QueryResult, TransactionSettings } from 'kysely'
 import { InvalidArgumentError } from '../errors.js'
 import { quote } from '../schema/model.js'
+import type { Eventually } from '../util/eventually.js'
 import type { Connection } from './driver.js'
 import type { Engine } from './engine.js'
 import { executeQuery } from './execute-query.js'
@@ -69,7 +70,8 @@ export class KyselyConnection implements DatabaseConnection {
   async #execute<R>(query: CompiledQuery): Promise<QueryResult<R>> {
     const engine = this.#engine
     const place = await this.#transactionOrConnection()
-    const work = (connection: Connection): Promise<QueryResult<R>> => executeQuery(engine, connection, query)
+    const work = (connection: Connection): Eventually<QueryResult<R>> =>
+      executeQuery(engine, connection, query)
     if (!(place instanceof Transaction)) return work(place)
     return engine.use(this.transaction ?? this.#explicit, work, onlyReads(query) ? 'read' : 'write')
   }

@@ -6,8 +6,6 @@ import type { BeginOptions, Connection } from './driver.js'
 import { doomsTransaction } from './failure.js'
 
 export interface TransactionSettings extends BeginOptions {
-  /** It wraps a single call of the store, so a database error in it also dooms the enclosing transaction. */
-  readonly implicit?: boolean
   /** The table that an error at commit names. */
   readonly table?: Table
 }

@@ -1,9 +1,9 @@
 import { DatabaseError } from '../errors.js'
 import { quote, type Column, type Table } from '../schema/model.js'
 import type { Canonical, Entity, KeyValue } from '../schema/values.js'
-import type { Compiled, Compiler } from './compiler/compiler.js'
+import type { Compiler } from './compiler/compiler.js'
 import type { Syntax } from './compiler/syntax.js'
-import type { Change, Values, WriteCall } from './driver.js'
+import type { BoundStatement, Change, Statement, Values, WriteCall } from './driver.js'
 import type { CacheKey } from './plans/cache-key.js'
 import { findPlan, keepPlan, type Plan } from './plans/plan.js'
 import { Slot } from './plans/slot.js'
@@ -48,21 +48,21 @@ export function withColumnsOf(key: CacheKey, row: Values): CacheKey {
  */
 export function compileWrite(
   compiler: Compiler,
-  { filters, values: own }: WriteCall,
+  table: Table,
+  { filters, values: own, guard }: WriteCall,
   key: CacheKey,
   data: readonly unknown[],
   write: (compiler: Compiler, slots: readonly Slot[]) => string,
-): Compiled & Pick<Plan, 'replan'> {
+): BoundStatement {
   const values = own.length === 0 ? data : [...own, ...data]
-  let plan = findPlan(key, values)
+  let plan = findPlan<Plan & Statement>(key, values)
   if (!plan) {
     const slots = data.map((_, i) => Slot.at(own.length + i))
-    plan = keepPlan(
-      key,
-      compiler.compilePlan(filters, () => write(compiler, slots), values),
-    )
+    const compiled = compiler.compilePlan(filters, () => write(compiler, slots), values)
+    // Without a query, the key's index is the best plan, whatever the filters compare.
+    plan = keepPlan(key, { ...compiled, table, comparisons: guard?.locking ? compiled.comparisons : [] })
   }
-  return { sql: plan.sql, parameters: plan.parameters(values), replan: plan.replan }
+  return { statement: plan, parameters: plan.parameters(values), values }
 }
 
 /** Binds a column's value in the row that a slot holds. */

@@ -48,8 +48,8 @@ export class Description extends Describer implements Described {
   #templates?: Template[]
   #scopes?: Map<Table, OperationNode[]>
 
-  constructor({ model, plans }: Engine, rules: Rules, table?: Table) {
-    super(plans.root)
+  constructor({ model, platform }: Engine, rules: Rules, table?: Table) {
+    super(platform.compiler.plans.root)
     this.#model = model
     this.#rules = rules
     if (table) this.table(table)

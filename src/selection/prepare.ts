@@ -1,5 +1,5 @@
 import type { OperationNode } from 'kysely'
-import type { Statement } from '../engine/driver.js'
+import type { BoundStatement, Statement } from '../engine/driver.js'
 import type { Engine } from '../engine/engine.js'
 import { findPlan, keepPlan, type Plan } from '../engine/plans/plan.js'
 import { sampleOf, Slot, type CallValues } from '../engine/plans/slot.js'
@@ -11,13 +11,6 @@ import type { Selection, SelectionTemplate } from './selection.js'
 export interface ExecutionContext {
   readonly engine: Engine
   readonly transaction?: Transaction
-}
-
-export interface BoundStatement {
-  readonly statement: Statement
-  readonly parameters: readonly unknown[]
-  /** What the statement's comparisons read. */
-  readonly values?: CallValues
 }
 
 /** Builds a statement's tree. It gets slots for the selection's keys and the `extra` values, and must not read others. */

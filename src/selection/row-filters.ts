@@ -1,11 +1,12 @@
-import { ParensNode, type OperationNode, type TableNode } from 'kysely'
+import { FromNode, JoinNode, ParensNode, RawNode, TableNode, type OperationNode } from 'kysely'
 import type { Compiler } from '../engine/compiler/compiler.js'
 import { fragment } from '../engine/compiler/fragment.js'
 import { Namespace, type Visibility } from '../engine/compiler/namespace.js'
-import { derivedTable, tableId } from '../engine/compiler/nodes.js'
+import { derivedTable, someNode, tableId } from '../engine/compiler/nodes.js'
 import type { CacheKey } from '../engine/plans/cache-key.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, type Model, type Relation, type Table } from '../schema/model.js'
+import { memo } from '../util/memo.js'
 import { TenantSql, type Tenant } from './tenant-sql.js'
 
 export type Deleted = 'exclude' | 'include' | 'only'
@@ -86,6 +87,23 @@ export class RowFilters implements Visibility {
     )
   }
 
+  /** Whether the subquery of a scope may read the table, so that a write to it may change what is in scope. */
+  readonly scopesMayRead = memo((table: Table): boolean => {
+    const { model, scopes } = this.#settings
+    const isSource = (node: OperationNode): boolean => {
+      const read = TableNode.is(node) && (model.find(tableId(node)) ?? model.find(node.table.identifier.name))
+      // What a view or raw SQL reads is not known.
+      return read === undefined || read === table || (read !== false && read.view)
+    }
+    const reads = (node: OperationNode): boolean =>
+      RawNode.is(node)
+        ? node.sqlFragments.some((sql) => /\bselect\b/i.test(sql))
+        : (FromNode.is(node) ? node.froms : JoinNode.is(node) ? [node.table] : []).some((it) =>
+            someNode(it, isSource),
+          )
+    return someNode([...(scopes?.values() ?? [])], reads)
+  })
+
   /** Whether some of the table's stored rows may be hidden. */
   hides(table: Table, deleted = this.#settings.deleted): boolean {
     return this.restricts(table) || (table.deletedAt !== undefined && deleted !== 'include')
@@ -163,18 +181,30 @@ export class RowFilters implements Visibility {
     return conditions
   }
 
-  /** A scope's subqueries see live rows, whatever the call sees, and obey the scopes of all tables but its own. */
   #scopeConditions(compiler: Compiler, table: Table): string[] {
     const conditions = this.#scopesOf(table)
-    if (conditions.length === 0) return []
-    const { model, scopes, sources } = this.#settings
+    return conditions.map((condition, i) => {
+      const visibility = this.#visibilityInScope(compiler, table, conditions.slice(0, i))
+      const names = new Namespace(compiler.model, visibility).enter({
+        tables: [derivedTable(table, NO_ROWS)],
+      })
+      return compiler.within(names, () => compiler.condition(ParensNode.create(condition)))
+    })
+  }
+
+  /**
+   * A scope's subqueries see live rows, whatever the call sees. They obey the scopes of other tables, and those of its
+   * own table that came `earlier`.
+   */
+  #visibilityInScope(compiler: Compiler, table: Table, earlier: readonly OperationNode[]): Visibility {
+    const { scopes, sources } = this.#settings
     const filters = new RowFilters(this.plans, {
       ...this.#settings,
       deleted: 'exclude',
-      scopes: new Map(scopes).set(table, []),
+      scopes: new Map(scopes).set(table, earlier),
       sources: { ...sources, queried: sources?.inScopes },
     })
-    const visibility: Visibility = {
+    return {
       rowsOf: (read) => filters.rowsOf(unshadowed(compiler, read)),
       checkUnknown(node) {
         filters.checkUnknown(node)
@@ -182,8 +212,6 @@ export class RowFilters implements Visibility {
         unshadowed(compiler, { id: name, name })
       },
     }
-    const names = new Namespace(model, visibility).enter({ tables: [derivedTable(table, NO_ROWS)] })
-    return compiler.within(names, () => conditions.map((it) => compiler.condition(ParensNode.create(it))))
   }
 
   #tenantSql(compiler: Compiler, tenant: Tenant): TenantSql {

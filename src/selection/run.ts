@@ -1,13 +1,15 @@
 import { fragment } from '../engine/compiler/fragment.js'
-import { resultShape } from '../engine/result-shape.js'
+import type { BoundStatement } from '../engine/driver.js'
+import { resultShape, type ResultShape } from '../engine/result-shape.js'
 import type { RawRow } from '../engine/values/row-mapper.js'
 import type { Column } from '../schema/model.js'
 import type { Entity } from '../schema/values.js'
 import { andThen, type Eventually } from '../util/eventually.js'
 import { inOrderOf } from './match-keys.js'
-import { compileCached, type BoundStatement, type Build, type ExecutionContext } from './prepare.js'
+import { compileCached, type Build, type ExecutionContext } from './prepare.js'
 import { countOf, select } from './select.js'
 import type { Selection, SelectionTemplate } from './selection.js'
+import { shareRead } from './shared-reads.js'
 
 export function run(
   { engine, transaction }: ExecutionContext,
@@ -33,10 +35,25 @@ export function readRows(
   const { table, match } = selection
   if (match?.keys.length === 0) return (engine.current(context.transaction), [])
   const shape = resultShape(engine.platform.syntax, table, columns)
-  return andThen(run(context, compileCached(engine, selection, shape, 'rows', buildRows)), (rows) => {
-    const entities = rows.map(shape.toEntity)
-    return followsList(selection) ? inOrderOf(table.key, match!.keys, entities) : entities
-  })
+  const mayShare =
+    engine.platform.isRemote &&
+    match?.columns === table.key &&
+    match.keys.length === 1 &&
+    !selection.query &&
+    !selection.virtualRows
+  const rows: Eventually<readonly RawRow[]> =
+    (mayShare && !engine.current(context.transaction) && shareRead(engine, selection, shape, buildRows)) ||
+    run(context, compileCached(engine, selection, shape, 'rows', buildRows))
+  return andThen(rows, (found) => toOrderedEntities(selection, shape, found))
+}
+
+export function toOrderedEntities(
+  selection: Selection,
+  { toEntity }: ResultShape,
+  rows: readonly RawRow[],
+): Entity[] {
+  const entities = rows.map(toEntity)
+  return followsList(selection) ? inOrderOf(selection.table.key, selection.match!.keys, entities) : entities
 }
 
 /** Runs a statement whose result is not rows of the table. */

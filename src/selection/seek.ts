@@ -12,17 +12,15 @@ import {
 } from 'kysely'
 import { fragment } from '../engine/compiler/fragment.js'
 import { referenceTo } from '../engine/compiler/nodes.js'
-import type { Engine } from '../engine/engine.js'
 import type { Slot } from '../engine/plans/slot.js'
-import type { ResultShape } from '../engine/result-shape.js'
 import { referencesTo } from '../engine/write-sql.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, type Column, type Model, type Table } from '../schema/model.js'
-import { compileCached, type BoundStatement, type Build } from './prepare.js'
+import type { Build } from './prepare.js'
 import { NO_QUERY } from './query.js'
 import { ownColumns } from './root.js'
 import { select } from './select.js'
-import type { Selection, SelectionTemplate } from './selection.js'
+import type { SelectionTemplate } from './selection.js'
 
 export interface SortKey {
   readonly column: Column
@@ -67,23 +65,18 @@ export const reversed = (order: readonly SortKey[]): SortKey[] =>
 /**
  * The statement for the first rows after a cursor's position, which holds the sort values as the driver returned them.
  */
-export function prepareSeek(
-  engine: Engine,
-  selection: Selection,
-  shape: ResultShape,
+export function seekRead(
   order: readonly SortKey[],
   position: readonly unknown[] | undefined,
   count: number,
-): BoundStatement {
-  const { model } = engine
-  const purpose = `seek ${count} ${order[0].descending}`
-  const build: Build = (template, slots) => {
+): { purpose: string; build: Build; extra?: readonly unknown[] } {
+  const build: Build = (template, slots, { columns }, { model }) => {
     const limit = LimitNode.create(ValueNode.create(count))
     const limited = { ...template, query: { ...(template.query ?? NO_QUERY), limit } }
     const past = position && slots.map((slot) => (slot.sample === null ? null : slot))
-    return select(model, seek(model, limited, order, past), { columns: shape.columns, ordered: true })
+    return select(model, seek(model, limited, order, past), { columns, ordered: true })
   }
-  return compileCached(engine, selection, shape, purpose, build, position)
+  return { purpose: `seek ${count} ${order[0].descending}`, build, extra: position }
 }
 
 /**

@@ -16,14 +16,12 @@ import {
 import type { Compiler } from '../engine/compiler/compiler.js'
 import { fragment } from '../engine/compiler/fragment.js'
 import { referenceTo } from '../engine/compiler/nodes.js'
-import type { Slot } from '../engine/plans/slot.js'
 import { referencesTo } from '../engine/write-sql.js'
 import type { Column, Model } from '../schema/model.js'
-import type { KeyValue } from '../schema/values.js'
 import { isLimited, NO_QUERY } from './query.js'
 import { rankedRows } from './rank.js'
 import { columnNode, ownColumns, requireGroupedByKey, rootOf, tieBreakers, type RootTable } from './root.js'
-import { columnAlias, POSITION, type Match, type SelectionTemplate } from './selection.js'
+import { columnAlias, type KeysTemplate, type Match, type SelectionTemplate } from './selection.js'
 import { ordersByWindow } from './window.js'
 
 export interface Output {
@@ -118,7 +116,7 @@ function selectFromRoot(
 function joinedRows(
   root: RootTable,
   query: SelectQueryNode,
-  match: Match<readonly KeyValue[] | Slot> | undefined,
+  match: Match<KeysTemplate> | undefined,
   columns: readonly Column[],
   order: readonly OrderByItemNode[],
 ): SelectQueryNode {
@@ -133,10 +131,15 @@ function joinedRows(
     present,
     match && matching(root, match),
   ])
+  // The key fixes these columns, but the database does not know that of a subquery.
   const groupBy =
-    query.groupBy && identity[0] === POSITION
-      ? GroupByNode.cloneWithItems(query.groupBy, [GroupByItemNode.create(columnNode(table, POSITION))])
-      : query.groupBy
+    query.groupBy &&
+    GroupByNode.cloneWithItems(
+      query.groupBy,
+      columns
+        .filter((it) => !table.key.includes(it))
+        .map((it) => GroupByItemNode.create(columnNode(table, it))),
+    )
   return {
     kind: 'SelectQueryNode',
     with: query.with,
@@ -163,7 +166,7 @@ function aliasesOf({ selections = [] }: SelectQueryNode): SelectionNode[] {
   )
 }
 
-function matching({ table }: RootTable, { columns, keys }: Match<readonly KeyValue[] | Slot>): OperationNode {
+function matching({ table }: RootTable, { columns, keys }: Match<KeysTemplate>): OperationNode {
   return fragment((compiler) => compiler.matchAny(table, columns, keys))
 }
 

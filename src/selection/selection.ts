@@ -25,8 +25,10 @@ export interface Selection<Keys = readonly KeyValue[]> extends Described {
   readonly virtualRows?: OperationNode
 }
 
-/** A selection as it is compiled: a cached plan has a slot in place of the keys. */
-export type SelectionTemplate = Selection<readonly KeyValue[] | Slot>
+/** Keys as they are compiled: a cached plan has a slot in their place, or a subquery that selects them. */
+export type KeysTemplate = readonly KeyValue[] | Slot | OperationNode
+
+export type SelectionTemplate = Selection<KeysTemplate>
 
 /** A row number, which identifies rows that have no key. */
 export const POSITION = computedColumn('kysely_store_position', { kind: 'integer', nullable: false })

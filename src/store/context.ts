@@ -36,6 +36,8 @@ export interface Context extends ExecutionContext {
 /** The context of a call that has a transaction of its own. */
 export interface Call extends Context, Described {
   readonly transaction: Transaction
+  /** No hook or computed field follows its write. */
+  readonly isLast?: boolean
 }
 
 /** Begins the description of a call on a table. */

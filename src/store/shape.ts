@@ -1,4 +1,5 @@
 import type { SelectQueryNode } from 'kysely'
+import { resultShape } from '../engine/result-shape.js'
 import { setField } from '../engine/values/row-mapper.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, unknownField, type Column, type Relation, type Table } from '../schema/model.js'
@@ -99,12 +100,12 @@ function parseIncludes(
     checkOptions(`include.${name}`, options, ['query', 'select', 'include'])
     const needed = [...relation.references, ...relation.table.key]
     description.table(relation.table)
+    description.token(relation)
     const query = description.query(relation.table, options.query)
-    return {
-      relation,
-      query,
-      shape: parseShape(context, description, relation.table, options, needed, depth),
-    }
+    const shape = parseShape(context, description, relation.table, options, needed, depth)
+    // The statement that reads all relations at once depends on their columns and their nesting.
+    description.token(resultShape(context.engine.platform.syntax, relation.table, shape.columns))
+    return { relation, query, shape }
   })
 }
 

@@ -1,6 +1,7 @@
 import type { LimitNode, OffsetNode, OperationNode, QueryCompiler } from 'kysely'
 import type { Column, Model, Table } from '../../schema/model.js'
 import type { Canonical, KeyValue } from '../../schema/values.js'
+import type { PlanCache } from '../plans/cache-key.js'
 import type { Comparison, Plan, PlanBuilder } from '../plans/plan.js'
 import type { CallValues, Slot } from '../plans/slot.js'
 import type { Namespace, Visibility } from './namespace.js'
@@ -18,6 +19,7 @@ export interface Compiled {
 export interface Compiler extends QueryCompiler {
   readonly model: Model
   readonly syntax: Syntax
+  readonly plans: PlanCache
   /** The tables and columns that the node being compiled can refer to. */
   readonly names: Namespace
   /** The operator that divides decimals. */
@@ -69,8 +71,8 @@ export interface Compiler extends QueryCompiler {
   subexpression(node: OperationNode): OperationNode
   /** Compiles a condition so that it can stand beside others. */
   condition(node: OperationNode): string
-  /** The condition that columns of a table hold one of the keys. */
-  matchAny(table: Table, columns: readonly Column[], keys: readonly KeyValue[] | Slot): string
+  /** The condition that columns of a table hold one of the keys, which may come from a subquery. */
+  matchAny(table: Table, columns: readonly Column[], keys: readonly KeyValue[] | Slot | OperationNode): string
   /** Notes that a condition compares an expression with a value, which may decide the best plan. */
   noteComparison(node: OperationNode, value: unknown, kind: Comparison['kind']): void
   /** `left like right`, case-sensitive or not on either engine. */

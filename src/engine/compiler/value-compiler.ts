@@ -1,10 +1,12 @@
 import {
+  InsertQueryNode,
   ParensNode,
   PrimitiveValueListNode,
   QueryNode,
   RawNode,
   SelectQueryNode,
   ValueNode,
+  ValuesNode,
   type AggregateFunctionNode,
   type AndNode,
   type BinaryOperationNode,
@@ -13,7 +15,6 @@ import {
   type CompiledQuery,
   type FunctionNode,
   type HavingNode,
-  type InsertQueryNode,
   type LimitNode,
   type OffsetNode,
   type OnNode,
@@ -23,14 +24,16 @@ import {
   type QueryId,
   type RootOperationNode,
   type UnaryOperationNode,
-  type ValuesNode,
   type WhereNode,
 } from 'kysely'
 import { InvalidArgumentError } from '../../errors.js'
 import { computedColumn, Model, quote, type Column, type Table } from '../../schema/model.js'
 import type { Canonical, KeyValue } from '../../schema/values.js'
 import { checkWholeNumber } from '../../util/options.js'
-import { PlanBuilder, type Comparison, type Plan } from '../plans/plan.js'
+import { PlanCache } from '../plans/cache-key.js'
+import { Describer } from '../plans/describer.js'
+import { findPlan, keepPlan, PlanBuilder, type Comparison, type Plan } from '../plans/plan.js'
+import { PlannedQuery } from '../plans/planned-query.js'
 import { Slot, type CallValues } from '../plans/slot.js'
 import { comparisonEncoder, kindOfValue, looseValue, storageEncoder } from '../values/canonical.js'
 import { comparedColumns } from './compared-columns.js'
@@ -56,6 +59,7 @@ const ROW_COUNT = computedColumn('offset', { kind: 'integer' })
  * stored in.
  */
 export abstract class ValueCompiler extends NameCompiler implements Compiler {
+  readonly plans = new PlanCache()
   #plan?: PlanBuilder
   /** Raw SQL must be self-contained in the store's own statements, because guards follow it. */
   #checksRawSql = false
@@ -90,13 +94,23 @@ export abstract class ValueCompiler extends NameCompiler implements Compiler {
 
   /** Compiles a statement of `store.db`. */
   override compileQuery(node: RootOperationNode, queryId: QueryId): CompiledQuery {
+    if (!isWorthCaching(node)) {
+      const plan = this.#compileUserPlan(node, NO_VALUES)
+      return Object.freeze({ query: node, queryId, sql: plan.sql, parameters: plan.parameters(NO_VALUES) })
+    }
+    const describer = new Describer(this.plans.root.next('kysely'))
+    const template = describer.tree(node)
+    const [key, values] = [describer.key.next('plan'), describer.values]
+    const plan = findPlan(key, values) ?? keepPlan(key, this.#compileUserPlan(template.node, values))
+    return new PlannedQuery(node, queryId, { compiler: this, plan, values })
+  }
+
+  #compileUserPlan(node: RootOperationNode, values: CallValues): Plan {
     this.#checksRawSql = false
     this.mapsNames = QueryNode.is(node) || RawNode.is(node)
     try {
       const root = this.mapsNames ? node : this.translateDdl(node)
-      const names = new Namespace(this.mapsNames ? this.model : NO_TABLES)
-      const plan = this.#run(names, NO_VALUES, () => this.text(root))
-      return Object.freeze({ query: node, queryId, sql: plan.sql, parameters: plan.parameters(NO_VALUES) })
+      return this.#run(new Namespace(this.mapsNames ? this.model : NO_TABLES), values, () => this.text(root))
     } finally {
       this.mapsNames = true
     }
@@ -117,17 +131,19 @@ export abstract class ValueCompiler extends NameCompiler implements Compiler {
     return this.plan.bind(parameter, (given) => given)
   }
 
-  matchAny(table: Table, columns: readonly Column[], keys: readonly KeyValue[] | Slot): string {
+  matchAny(
+    table: Table,
+    columns: readonly Column[],
+    keys: readonly KeyValue[] | Slot | OperationNode,
+  ): string {
     const { plan, syntax } = this
+    const references = columns.map(({ sql }) => `${table.alias}.${sql}`)
+    if ('kind' in keys) return `(${references.join(', ')}) in ${this.text(keys)}`
     const size = plan.dependOn(keys, sizeOf)
     if (size === 'long') plan.replan = true
     const matcher = size === 'one' ? syntax.matchOne(columns) : syntax.matchMany(columns, table)
     const next = plan.bindMany(keys, matcher.parameters as (keys: unknown) => unknown[])
-    return matcher.sql(
-      columns.map(({ sql }) => `${table.alias}.${sql}`),
-      next,
-      size === 'long',
-    )
+    return matcher.sql(references, next, size === 'long')
   }
 
   noteComparison(node: OperationNode, value: unknown, kind: Comparison['kind']): void {
@@ -325,6 +341,12 @@ export abstract class ValueCompiler extends NameCompiler implements Compiler {
       limit || fetch ? `offset ${this.rowCount('offset', node.offset)}` : this.window(undefined, node),
     )
   }
+}
+
+/** DDL runs once, raw SQL has little to compile, and a long insert rarely comes twice in one shape. */
+function isWorthCaching(node: RootOperationNode): boolean {
+  const rows = InsertQueryNode.is(node) && node.values && ValuesNode.is(node.values) ? node.values.values : []
+  return QueryNode.is(node) && rows.length <= 10
 }
 
 const sizeOf = (keys: unknown): 'one' | 'some' | 'long' =>

@@ -39,12 +39,12 @@ export function unnest(
     ...types.map(({ type, typed }) => `${nextPlaceholder()}::${typed ? type : 'text'}[]`),
     ...optional.map(() => `${nextPlaceholder()}::bool[]`),
   ]
-  const names = arrays.map((_, i) => `c${i}`)
+  const names = arrays.map((_, i) => `kysely_store_${i}`)
   return {
-    source: `unnest(${arrays.join(', ')}) with ordinality ${ROWS}(${names.join(', ')}, n)`,
-    values: types.map(({ type, typed }, i) => `${ROWS}.c${i}${typed ? '' : `::${type}`}`),
-    given: optional.map((_, i) => `${ROWS}.c${columns.length + i}`),
-    position: `${ROWS}.n`,
+    source: `unnest(${arrays.join(', ')}) with ordinality ${ROWS}(${names.join(', ')}, kysely_store_n)`,
+    values: types.map(({ type, typed }, i) => `${ROWS}.${names[i]}${typed ? '' : `::${type}`}`),
+    given: optional.map((_, i) => `${ROWS}.${names[columns.length + i]}`),
+    position: `${ROWS}.kysely_store_n`,
   }
 }
 
@@ -59,23 +59,27 @@ export function columnArrays(
   ]
 }
 
-function placeholders(): () => string {
-  let position = 0
-  return () => `$${++position}`
-}
-
-const insertInto = (table: Table, columns: readonly Column[]): string =>
+export const insertInto = (table: Table, columns: readonly Column[]): string =>
   `insert into ${table.sql} (${columns.map(({ sql }) => sql).join(', ')})`
 
 /** For rows that all have a value for each of `columns`. */
-export function insertUnnestSql(facts: TableFacts, table: Table, columns: readonly Column[]): string {
-  const { source, values } = unnest(facts, table, columns, placeholders())
+export function insertUnnestSql(
+  facts: TableFacts,
+  table: Table,
+  columns: readonly Column[],
+  nextPlaceholder: () => string,
+): string {
+  const { source, values } = unnest(facts, table, columns, nextPlaceholder)
   return `${insertInto(table, columns)} select ${values.join(', ')} from ${source}`
 }
 
 /** For rows that leave out different columns: only a `values` list can use `default` row by row. */
-export function insertValuesSql(table: Table, columns: readonly Column[], rows: readonly Values[]): string {
-  const nextPlaceholder = placeholders()
+export function insertValuesSql(
+  table: Table,
+  columns: readonly Column[],
+  rows: readonly Values[],
+  nextPlaceholder: () => string,
+): string {
   const tuple = (row: Values): string =>
     columns.map(({ index }) => (row[index] === undefined ? 'default' : nextPlaceholder())).join(', ')
   return `${insertInto(table, columns)} values (${rows.map(tuple).join('), (')})`
@@ -87,8 +91,9 @@ export function updateUnnestSql(
   table: Table,
   columns: readonly Column[],
   optional: readonly Column[],
+  nextPlaceholder: () => string,
 ): string {
-  const { source, values, given } = unnest(facts, table, columns, placeholders(), {
+  const { source, values, given } = unnest(facts, table, columns, nextPlaceholder, {
     optional,
     compared: table.key,
   })

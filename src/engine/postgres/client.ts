@@ -17,11 +17,21 @@ export interface ResultField {
 }
 
 /** Each value is the text that the server sent, or null, whatever type parsers the application has installed. */
-export interface ResultRows {
+export interface BatchResult {
   readonly rows: unknown[][]
+  /** The server's summary of the statement, which begins with its command. */
+  readonly tag: string
 }
 
-export interface Result extends ResultRows {
+export interface Query {
+  readonly sql: string
+  readonly values: readonly unknown[]
+  /** With a name, the statement is prepared on first use. */
+  readonly name?: string
+}
+
+export interface Result {
+  readonly rows: unknown[][]
   readonly command: string | null
   readonly rowCount: number | null
   readonly fields: readonly ResultField[]
@@ -36,8 +46,10 @@ export interface Client {
 export interface PooledClient extends Client {
   /** The id of the server process, as reported at login. Not every client knows it. */
   readonly processId: number | undefined
-  /** A faster `query` for one statement whose result columns the caller already knows. */
-  queryRows(sql: string, values: readonly unknown[], name?: string): Promise<ResultRows>
+  /** A batch takes one round trip, and outside a transaction is all or nothing. Other clients send it in turns. */
+  readonly sendsBatches: boolean
+  /** Runs statements whose result columns the caller knows. It adds each result as it comes, and stops at an error. */
+  queryBatch(queries: readonly Query[], results: BatchResult[]): Promise<void>
   /** Frees a prepared statement on the server, without waiting for an answer. */
   closeStatement(name: string): void
   /** Returns the client to its pool. It is closed instead if `discard` is set or its connection was lost. */

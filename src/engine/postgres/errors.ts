@@ -16,6 +16,12 @@ interface ServerError extends Error {
 /** Marks the error that `decodabilityCheck` provokes. The column's index follows it in the message. */
 export const UNREADABLE = 'kysely_store_unreadable_'
 
+/** Marks the error that a write provokes when a row breaks its guard. */
+export const GUARD = 'kysely_store_guard'
+
+export const isGuardFailure = (error: unknown): boolean =>
+  sqlStateOf(error) === '22P02' && (error as Error).message.includes(GUARD)
+
 export const sqlStateOf = (error: unknown): string | undefined =>
   (error as ServerError | undefined)?.severity === undefined ? undefined : (error as ServerError).code
 

@@ -1,8 +1,16 @@
 // Implements client.ts with pg. This is the only file that loads pg or uses its pools and clients.
 import { memo } from '../../util/memo.js'
 import { loadDriver } from '../failure.js'
-import type { ClientPool, DedicatedClient, PooledClient, PostgresPool, Result, ResultRows } from './client.js'
-import { closeStatement, RowsQuery, type Wire } from './wire-query.js'
+import type {
+  BatchResult,
+  ClientPool,
+  DedicatedClient,
+  PooledClient,
+  PostgresPool,
+  Query,
+  Result,
+} from './client.js'
+import { BatchQuery, closeStatement, type Wire } from './wire-query.js'
 
 const CONNECT_TIMEOUT = 10_000
 /** The system's default delay is two hours, and a call to a server that has vanished would wait that long. */
@@ -36,13 +44,13 @@ const queryConfig = (text: string, values?: readonly unknown[], name?: string): 
 class PgPooledClient implements PooledClient {
   readonly #client: PgClient
   /** The native client and pipeline mode accept no custom queries. */
-  readonly #acceptsCustomQueries: boolean
+  readonly sendsBatches: boolean
   #lost = false
   readonly #onError = (): void => void (this.#lost = true)
 
   constructor(client: PgClient) {
     this.#client = client
-    this.#acceptsCustomQueries = typeof client.connection?.bind === 'function' && !client.pipeline
+    this.sendsBatches = typeof client.connection?.bind === 'function' && !client.pipeline
   }
 
   get processId(): number | undefined {
@@ -59,16 +67,21 @@ class PgPooledClient implements PooledClient {
     return this.#client.query(queryConfig(sql, values, name))
   }
 
-  queryRows(sql: string, values: readonly unknown[], name?: string): Promise<ResultRows> {
-    if (!this.#acceptsCustomQueries) return this.query(sql, values, name) as Promise<Result>
+  queryBatch(queries: readonly Query[], results: BatchResult[]): Promise<void> {
+    if (!this.sendsBatches) return this.#queryInTurns(queries, results)
     return new Promise((resolve, reject) => {
-      const query = new RowsQuery(name, sql, values, (error, result) =>
-        error ? reject(error) : resolve(result!),
-      )
+      const query = new BatchQuery(queries, results, (error) => (error ? reject(error) : resolve()))
       const returned: unknown = this.#client.query(query)
       // An application may have wrapped `query` in an async function that can fail by itself.
       if (returned instanceof Promise) returned.catch(reject)
     })
+  }
+
+  async #queryInTurns(queries: readonly Query[], results: BatchResult[]): Promise<void> {
+    for (const { sql, values, name } of queries) {
+      const { rows, command } = (await this.query(sql, values, name)) as Result
+      results.push({ rows, tag: command ?? '' })
+    }
   }
 
   closeStatement(name: string): void {

@@ -16,6 +16,7 @@ export function postgresPlatform({ source, ...options }: PostgresOptions): Platf
   const compiler = new PostgresCompiler(options.model, postgresSyntax)
   return {
     name: 'postgres',
+    isRemote: true,
     label: options.label,
     syntax: postgresSyntax,
     compiler,

@@ -21,7 +21,14 @@ export interface TableFacts {
   readonly afterTriggers: boolean
   /** The table has a `before` trigger of the user's, which may skip a row. */
   readonly beforeTriggers: boolean
+  /**
+   * Set for a table with no trigger of the user's, no rule and no table that inherits from it, on which a write does just
+   * what its statement says. It is a condition that holds once another process has added a trigger.
+   */
+  readonly gainedTrigger?: string
 }
+
+const IS_USERS = "not tgisinternal and not starts_with(tgname, 'kysely_store_')"
 
 export const FACTS_QUERY = `
   with recursive typed as (
@@ -38,17 +45,23 @@ export const FACTS_QUERY = `
         join pg_sequence on seqrelid = refobjid
         where adrelid = $1::text::regclass and adnum = attnum))))
      from typed join pg_type on oid = id where typtype <> 'd'),
-    coalesce(bool_or(tgtype & 66 = 0), false), coalesce(bool_or(tgtype & 66 <> 0), false)
+    coalesce(bool_or(tgtype & 66 = 0), false), coalesce(bool_or(tgtype & 66 <> 0), false),
+    (select oid from pg_class where oid = $1::text::regclass and not relhasrules
+      and (relkind = 'p' or (relkind = 'r' and not relhassubclass)))
   from pg_trigger
   where (tgrelid = $1::text::regclass or tgrelid in (select relid from pg_partition_tree($1::text::regclass)))
-    and not tgisinternal and tgname not like 'kysely\\_store\\_%'`
+    and ${IS_USERS}`
 
-export function parseFacts([columns, after, before]: readonly unknown[]): TableFacts {
+export function parseFacts([columns, after, before, plainId]: readonly unknown[]): TableFacts {
   const list = JSON.parse((columns as string | null) ?? '[]') as ColumnFacts[]
   return {
     columns: new Map(list.map((it) => [it.name, it])),
     afterTriggers: after === 't',
     beforeTriggers: before === 't',
+    gainedTrigger:
+      plainId === null || after === 't' || before === 't'
+        ? undefined
+        : `exists (select from pg_trigger where tgrelid = ${Number(plainId)} and ${IS_USERS})`,
   }
 }
 

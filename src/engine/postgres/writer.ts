@@ -1,59 +1,85 @@
 import type { OperationNode } from 'kysely'
-import { InvalidValueError } from '../../errors.js'
+import {
+  CheckViolationError,
+  ForeignKeyViolationError,
+  InvalidValueError,
+  NotNullViolationError,
+  UniqueViolationError,
+} from '../../errors.js'
 import { quote, type Column, type Table } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
-import { memo } from '../../util/memo.js'
-import type { Compiled, Compiler } from '../compiler/compiler.js'
+import type { Eventually } from '../../util/eventually.js'
+import type { Compiler } from '../compiler/compiler.js'
 import { fragment } from '../compiler/fragment.js'
-import type { Change, Statement, Values, WriteCall, Writer } from '../driver.js'
+import type { BoundStatement, Change, Statement, Upsert, Values, WriteCall, Writer } from '../driver.js'
 import { databaseError } from '../failure.js'
 import { identityOf, keyOfEntity } from '../keys.js'
+import { CacheKey } from '../plans/cache-key.js'
+import type { Slot } from '../plans/slot.js'
 import { resultShape } from '../result-shape.js'
 import type { RawRow } from '../values/row-mapper.js'
 import {
   assignmentsSql,
+  bindStored,
   compileWrite,
+  givenColumns,
   keyOfChange,
   keyOfValues,
   requireAllInserted,
   storedValue,
+  withColumnsOf,
 } from '../write-sql.js'
 import {
   advanceSequenceSql,
   columnArrays,
+  insertInto,
   insertUnnestSql,
   insertValuesSql,
   nextPastSequenceSql,
   unnest,
   updateUnnestSql,
 } from './bulk.js'
+import { sqlStateOf } from './errors.js'
 import { postgresSyntax as syntax } from './syntax.js'
-import { columnFacts, decodabilityCheck, keepIfEqual, type TableFacts } from './table-facts.js'
+import { columnFacts, keepIfEqual, type TableFacts } from './table-facts.js'
+import { decodabilityOf, versionRows, WriteStatement } from './write-statement.js'
 
 /** Keeps a statement's text and result well below the limits of strings and of the protocol. */
 const ROWS_PER_STATEMENT = 50_000
-const PARAMETERS_PER_STATEMENT = 65_535
+/** The protocol's limit, less room for the parameters of a guard. */
+const PARAMETERS_PER_STATEMENT = 60_000
 const INTEGER_LIMITS: Record<string, number> = { smallint: 2 ** 15, integer: 2 ** 31 }
+const NONE = Object.freeze([])
+const NO_EXPRESSIONS = new Map()
 
 /** What the writer needs from its connection. */
-interface WriterConnection {
+export interface WriterConnection {
+  /**
+   * Runs work if nothing has run yet in the innermost transaction or savepoint. If the work returns undefined, that is
+   * rolled back and begun again.
+   */
+  tentatively<T>(work: () => Promise<T | undefined>): Promise<T | undefined>
   rows(statement: Statement, parameters: readonly unknown[]): Promise<RawRow[]>
-  tableFacts(table: Pick<Table, 'sql'>): Promise<TableFacts>
+  /**
+   * Runs statements in one round trip, and returns the rows of the first. If they are the whole of their transaction,
+   * they may be committed at once.
+   */
+  batch(statements: readonly BoundStatement[], isWholeTransaction: boolean): Promise<RawRow[]>
+  tableFacts(table: Pick<Table, 'sql'>): Eventually<TableFacts>
 }
 
-interface WriteStatement extends Compiled {
-  readonly replan?: boolean
-}
-
-interface WriteContext {
+interface Write {
   readonly table: Table
   readonly facts: TableFacts
   readonly call: WriteCall
   /** The rows being written, which are searched for the column that caused an error. */
   readonly rows: readonly Values[]
-  /** A delete returns the rows as they were, so they are not read again after triggers. */
-  readonly isDelete?: boolean
+  readonly kind: 'insert' | 'update' | 'delete'
+  /** The auto-numbered columns that were given values. */
+  readonly numbered?: readonly Column[]
 }
+
+type Sql = (statement: WriteStatement, slots: readonly Slot[], compiler: Compiler) => string
 
 /**
  * Writes many rows in one statement, with an array parameter for each column. A write is then one round trip, and
@@ -68,34 +94,56 @@ export class PostgresWriter implements Writer {
     this.#compiler = compiler
   }
 
+  async attempt(table: Table, write: () => Promise<Entity[] | undefined>): Promise<Entity[] | undefined> {
+    const { gainedTrigger } = await this.#connection.tableFacts(table)
+    if (gainedTrigger === undefined) return undefined
+    return this.#connection.tentatively(() =>
+      write().catch((error) => (mayDifferInSteps(error) ? undefined : Promise.reject(error))),
+    )
+  }
+
   async insert(table: Table, rows: readonly Values[], call: WriteCall): Promise<Entity[]> {
     const facts = await this.#connection.tableFacts(table)
-    const { columns, optional } = givenColumns(table, rows)
-    // The sequence is moved in a later statement, and a trigger may skip a row.
-    if (facts.beforeTriggers || columns.some(({ auto }) => auto)) await call.transaction.begin()
-    const context = { table, facts, call, rows }
+    const { columns, optional } = columnsOfRows(table, rows)
+    const write: Write = {
+      table,
+      facts,
+      call,
+      rows,
+      kind: 'insert',
+      numbered: columns.filter(({ auto }) => auto),
+    }
+    const key = withColumnsOf(this.#keyOf(write), rows[0])
+    // A guard cannot check a row that a new trigger has skipped, so it counts them.
+    const data = (batch: readonly Values[]): unknown[] => [batch, call.guard && batch.length]
     let created: Entity[]
     if (rows.length > 1 && columns.length > 0 && optional.length === 0) {
-      const sql = insertUnnestSql(facts, table, columns)
-      created = await this.#runInBatches(context, rows, ROWS_PER_STATEMENT, (batch) => ({
-        sql,
-        parameters: columnArrays(batch, columns),
-      }))
+      created = await this.#run(write, rows, ROWS_PER_STATEMENT, (batch) =>
+        this.#compile(write, key.next('arrays'), data(batch), (statement, [list, count], { plan }) => {
+          const next = plan.bindMany(list, arraysOf(columns))
+          return statement.counted(
+            insertUnnestSql(facts, table, columns, next) + statement.returning(),
+            count,
+          )
+        }),
+      )
     } else {
       const listed = columns.length > 0 ? columns : table.columns.slice(0, 1)
-      created = await this.#runInBatches(
-        context,
-        rows,
-        Math.floor(PARAMETERS_PER_STATEMENT / listed.length),
-        (batch) => ({
-          sql: insertValuesSql(table, listed, batch),
-          parameters: batch.flatMap((row) =>
-            columns
-              .filter(({ index }) => row[index] !== undefined)
-              .map((column) => storedValue(syntax, column, row)),
-          ),
-          replan: batch.length > 1,
-        }),
+      created = await this.#run(write, rows, Math.floor(PARAMETERS_PER_STATEMENT / listed.length), (batch) =>
+        // The SQL for several rows depends on each of them, so it is not cached.
+        this.#compile(
+          write,
+          rows.length > 1 ? new CacheKey() : key,
+          data(batch),
+          (statement, [list, count], { plan }) => {
+            plan.replan = rows.length > 1
+            const next = plan.bindMany(list, cellsOf(columns))
+            return statement.counted(
+              insertValuesSql(table, listed, batch, next) + statement.returning(),
+              count,
+            )
+          },
+        ),
       )
     }
     return requireAllInserted(table, created, rows.length)
@@ -104,68 +152,160 @@ export class PostgresWriter implements Writer {
   async update(table: Table, rows: readonly Values[], call: WriteCall): Promise<Entity[]> {
     if (rows.length === 1) {
       const values = rows[0].map((value, index) => (index < table.key.length ? undefined : value))
-      return this.change(table, [keyOfValues(table, rows[0])], { values, expressions: new Map() }, call)
+      return this.change(table, [keyOfValues(table, rows[0])], { values, expressions: NO_EXPRESSIONS }, call)
     }
     const facts = await this.#connection.tableFacts(table)
-    const { columns, optional } = givenColumns(table, rows)
-    const sql = updateUnnestSql(facts, table, columns, optional)
-    return this.#runInBatches({ table, facts, call, rows }, rows, ROWS_PER_STATEMENT, (batch) => ({
-      sql,
-      parameters: columnArrays(batch, columns, optional),
-    }))
+    const write: Write = { table, facts, call, rows, kind: 'update' }
+    const { columns, optional } = columnsOfRows(table, rows)
+    const key = [...columns, null, ...optional].reduce(
+      (key, it) => key.next(it),
+      this.#keyOf(write).next('arrays'),
+    )
+    const given = call.guard?.versions
+    const versions =
+      given &&
+      versionRows(
+        table,
+        rows.map((row) => keyOfValues(table, row)),
+        given,
+      )
+    return this.#run(write, rows, ROWS_PER_STATEMENT, (batch) =>
+      this.#compile(
+        write,
+        key,
+        [batch, versions, versions && batch.length],
+        (statement, [list, versions, count], { plan }) => {
+          const update = updateUnnestSql(
+            facts,
+            table,
+            columns,
+            optional,
+            plan.bindMany(list, arraysOf(columns, optional)),
+          )
+          return statement.counted(update + statement.conditions(versions) + statement.returning(), count)
+        },
+      ),
+    )
   }
 
+  /** One statement, so that a subquery in an expression sees no row that the call has changed. */
   async change(table: Table, keys: readonly KeyValue[], change: Change, call: WriteCall): Promise<Entity[]> {
     const facts = await this.#connection.tableFacts(table)
-    const assign = (column: Column, bind: () => string): string =>
-      keepIfEqual(columnFacts(facts, table, column), table, column, bind)
-    // One statement, so that a subquery in an expression sees no row that the call has changed.
-    return this.#runInBatches({ table, facts, call, rows: [change.values] }, keys, Infinity, () =>
-      compileWrite(
-        this.#compiler,
-        call,
-        keyOfChange(call.filters.plans.next(facts), change),
-        [change.values, keys],
-        (compiler, [row, keys]) =>
-          `update ${table.sql} set ${assignmentsSql(compiler, table, change, row, assign)} where ${compiler.matchAny(table, table.key, keys)}`,
+    const write: Write = { table, facts, call, rows: [change.values], kind: 'update' }
+    const data = [change.values, ...selectedRows(table, keys, call)]
+    return this.#run(write, keys, Infinity, () =>
+      this.#compile(
+        write,
+        keyOfChange(this.#keyOf(write), change),
+        data,
+        (statement, [row, keys, versions, count], compiler) =>
+          statement.onSelectedRows(updateSql(compiler, write, change, row), 'from', keys, versions, count),
       ),
     )
   }
 
+  /** One statement, so that rows which reference each other can be deleted together. */
   async delete(table: Table, keys: readonly KeyValue[], call: WriteCall): Promise<Entity[]> {
-    const facts = await this.#connection.tableFacts(table)
-    // One statement, so that rows which reference each other can be deleted together.
-    return this.#runInBatches({ table, facts, call, rows: [], isDelete: true }, keys, Infinity, (batch) =>
-      this.#compiler.compile(
-        undefined,
-        (it) => `delete from ${table.sql} where ${it.matchAny(table, table.key, batch)}`,
+    const write: Write = {
+      table,
+      facts: await this.#connection.tableFacts(table),
+      call,
+      rows: NONE,
+      kind: 'delete',
+    }
+    return this.#run(write, keys, Infinity, () =>
+      this.#compile(
+        write,
+        this.#keyOf(write),
+        selectedRows(table, keys, call),
+        (statement, [keys, versions, count]) =>
+          statement.onSelectedRows(`delete from ${table.sql}`, 'using', keys, versions, count),
       ),
     )
   }
 
-  async #runInBatches<T>(
-    context: WriteContext,
+  /** Not `on conflict`, which would update a row that the guard hides, and check the new row's constraints first. */
+  async upsert(table: Table, { on, key, update, insert }: Upsert, call: WriteCall): Promise<Entity[]> {
+    const facts = await this.#connection.tableFacts(table)
+    const columns = insert ? givenColumns(table, insert) : NONE
+    const numbered = columns.filter(({ auto }) => auto)
+    const write: Write = { table, facts, call, rows: [insert ?? update], kind: 'update', numbered }
+    const change = { values: update, expressions: NO_EXPRESSIONS }
+    const cacheKey = withColumnsOf(keyOfChange(this.#keyOf(write).next(on), change), insert ?? [])
+    const data = [
+      update,
+      insert,
+      [key],
+      versionRows(table, [table.key.map(() => null)], call.guard!.versions),
+    ]
+    return this.#run(write, [key], Infinity, () =>
+      this.#compile(write, cacheKey, data, (statement, [updated, inserted, keys, versions], compiler) => {
+        const where = compiler.matchAny(table, on, keys) + statement.conditions(versions)
+        const first = `${updateSql(compiler, write, change, updated)} where ${where}${statement.returning()}`
+        if (!insert) return first
+        const values = columns.map(
+          (it) => `${bindStored(compiler, it, inserted)}::${columnFacts(facts, table, it).type}`,
+        )
+        return (
+          `with kysely_store_updated as (${first}), kysely_store_inserted as (${insertInto(table, columns)} ` +
+          `select ${values.join(', ')} where not exists (select from kysely_store_updated)${statement.returning()}) ` +
+          'select * from kysely_store_updated union all select * from kysely_store_inserted'
+        )
+      }),
+    )
+  }
+
+  #keyOf({ facts, call: { filters, guard }, kind }: Write): CacheKey {
+    return filters.plans
+      .next(facts)
+      .next(kind)
+      .next(guard?.id)
+      .next(guard?.versions && guard.versions.length === 1)
+  }
+
+  #compile({ table, facts, call }: Write, key: CacheKey, data: readonly unknown[], sql: Sql): BoundStatement {
+    return compileWrite(this.#compiler, table, call, key, data, (compiler, slots) =>
+      sql(new WriteStatement(compiler, table, facts, call.guard), slots, compiler),
+    )
+  }
+
+  async #run<T>(
+    write: Write,
     items: readonly T[],
     batchSize: number,
-    statementFor: (batch: readonly T[]) => WriteStatement,
+    statementFor: (batch: readonly T[]) => BoundStatement,
   ): Promise<Entity[]> {
-    const { table, facts } = context
-    const { returning, checked } = returningClauseOf(facts)(table)
-    const readAgain = facts.afterTriggers && !context.isDelete && table.key.length > 0
-    if (items.length > batchSize || readAgain || !checked) await context.call.transaction.begin()
+    const { table, facts, call, kind, numbered = NONE } = write
+    const advancing = call.keepsSequences
+      ? NONE
+      : sequenceStatements(
+          facts,
+          table,
+          numbered.map(({ name }) => name),
+        )
+    // A delete returns the rows as they were, whatever triggers do afterwards.
+    const readAgain = facts.afterTriggers && kind !== 'delete' && table.key.length > 0
+    const mayFailLater =
+      items.length > batchSize ||
+      readAgain ||
+      (kind === 'insert' && facts.beforeTriggers) ||
+      !decodabilityOf(facts)(table).covers
+    if (mayFailLater || advancing.length > 0) await call.transaction.begin()
+    const isWhole = call.isLast === true && !call.transaction.parent && !mayFailLater
     const { toEntity } = resultShape(syntax, table)
     const written: Entity[] = []
     try {
-      for (let start = 0; start < items.length; start += batchSize) {
-        const { sql, parameters, replan } = statementFor(
+      for (let start = 0; start === 0 || start < items.length; start += batchSize) {
+        const statement = statementFor(
           items.length > batchSize ? items.slice(start, start + batchSize) : items,
         )
-        const rows = await this.#connection.rows({ sql: sql + returning, table, replan }, parameters)
+        const statements = start + batchSize >= items.length ? [statement, ...advancing] : [statement]
+        const rows = await this.#connection.batch(statements, isWhole)
         for (const row of rows) written.push(toEntity(row))
       }
     } catch (error) {
       throw error instanceof InvalidValueError && !error.columns
-        ? (integerOverflowError(context, error) ?? error)
+        ? (integerOverflowError(write, error) ?? error)
         : error
     }
     return readAgain && written.length > 0 ? this.#readAgain(table, written) : written
@@ -202,41 +342,67 @@ export class PostgresWriter implements Writer {
   }
 
   async advanceSequences(table: Pick<Table, 'sql'>, columns: readonly string[]): Promise<void> {
-    const facts = await this.#connection.tableFacts(table)
-    for (const name of columns) {
-      const { sequence, type = '' } = facts.columns.get(name) ?? {}
-      if (!sequence || !/int|numeric/.test(type)) continue
-      await this.#connection.rows({ sql: advanceSequenceSql(table, quote(name)) }, [sequence])
-    }
+    const statements = sequenceStatements(await this.#connection.tableFacts(table), table, columns)
+    if (statements.length > 0) await this.#connection.batch(statements, false)
   }
 }
 
+/** Steps check rules in another order than one statement does. An upsert also needs a privilege that it may not use. */
+const mayDifferInSteps = (error: unknown): boolean =>
+  [
+    InvalidValueError,
+    UniqueViolationError,
+    ForeignKeyViolationError,
+    NotNullViolationError,
+    CheckViolationError,
+  ].some((Class) => error instanceof Class) || sqlStateOf((error as Error).cause) === '42501'
+
+function sequenceStatements(
+  facts: TableFacts,
+  table: Pick<Table, 'sql'>,
+  columns: readonly string[],
+): BoundStatement[] {
+  return columns.flatMap((name) => {
+    const { sequence, type = '' } = facts.columns.get(name) ?? {}
+    if (!sequence || !/int|numeric/.test(type)) return []
+    return { statement: { sql: advanceSequenceSql(table, quote(name)) }, parameters: [sequence] }
+  })
+}
+
+function updateSql(compiler: Compiler, { table, facts }: Write, change: Change, row: Slot): string {
+  const assign = (column: Column, bind: () => string): string =>
+    keepIfEqual(columnFacts(facts, table, column), table, column, bind)
+  return `update ${table.sql} set ${assignmentsSql(compiler, table, change, row, assign)}`
+}
+
+/** The keys, the versions, and the number of rows that must be written. One row at a version is simply not written. */
+function selectedRows(table: Table, keys: readonly KeyValue[], { guard }: WriteCall): unknown[] {
+  const versions = versionRows(table, keys, guard?.versions)
+  return [keys, versions, versions && keys.length > 1 ? keys.length : undefined]
+}
+
+const arraysOf =
+  (columns: readonly Column[], optional?: readonly Column[]) =>
+  (rows: unknown): unknown[] =>
+    columnArrays(rows as Values[], columns, optional)
+
+const cellsOf =
+  (columns: readonly Column[]) =>
+  (rows: unknown): unknown[] =>
+    (rows as Values[]).flatMap((row) =>
+      columns
+        .filter(({ index }) => row[index] !== undefined)
+        .map((column) => storedValue(syntax, column, row)),
+    )
+
 /** The columns that at least one row has a value for. `optional` are those among them that some row leaves out. */
-function givenColumns(table: Table, rows: readonly Values[]): { columns: Column[]; optional: Column[] } {
+function columnsOfRows(table: Table, rows: readonly Values[]): { columns: Column[]; optional: Column[] } {
   const columns = table.columns.filter(({ index }) => rows.some((row) => row[index] !== undefined))
   return { columns, optional: columns.filter(({ index }) => rows.some((row) => row[index] === undefined)) }
 }
 
-/**
- * The `returning` clause of a table's writes. `checked` says that the clause itself fails on every value that could
- * not be decoded, so the write needs no transaction to be undone.
- */
-const returningClauseOf = memo((facts: TableFacts) =>
-  memo((table: Table) => {
-    const checks = table.columns.map((column) => decodabilityCheck(facts, table, column))
-    const cases = checks.flatMap((check) => check ?? []).join(' ')
-    return {
-      returning: ` returning ${resultShape(syntax, table).sql}${cases && `, (case ${cases} end)::int`}`,
-      checked: !checks.includes(undefined),
-    }
-  }),
-)
-
 /** Finds the column of an out-of-range integer, which the server's error does not name. */
-function integerOverflowError(
-  { table, facts, rows }: WriteContext,
-  error: InvalidValueError,
-): Error | undefined {
+function integerOverflowError({ table, facts, rows }: Write, error: InvalidValueError): Error | undefined {
   const column = table.columns.find(({ name, index }) => {
     const limit = INTEGER_LIMITS[facts.columns.get(name)?.type ?? '']
     return rows.some((row) => Number(row[index]) >= limit || Number(row[index]) < -limit)

@@ -26,6 +26,7 @@ export function sqlitePlatform(options: SqliteOptions): Platform {
   const compiler = new SqliteCompiler(options.model, sqliteSyntax)
   return {
     name: 'sqlite',
+    isRemote: false,
     syntax: sqliteSyntax,
     compiler,
     driver: new SqliteDriver(options, compiler),

@@ -1,5 +1,11 @@
 import type { Table } from '../../schema/model.js'
-import { USUAL, type Distribution, type Distributions } from '../plans/statistics.js'
+import {
+  EXPRESSIONS,
+  NONE_IS_USUAL,
+  USUAL,
+  type Distribution,
+  type Distributions,
+} from '../plans/statistics.js'
 import type { RawRow } from '../values/row-mapper.js'
 import type { SqliteHandle } from './handle.js'
 
@@ -9,9 +15,9 @@ import type { SqliteHandle } from './handle.js'
  */
 const SAMPLES = 24
 
-/** For each column of each index: whether the index is partial, the average rows per value, and the rows per sample. */
+/** For each column of each index: the SQL of a partial index, the average rows per value, and the rows per sample. */
 const INDEX_STATISTICS = `
-  select part.name, part.seqno, list.partial, (select stat from sqlite_stat1 where idx = list.name),
+  select part.name, part.seqno, (select sql from sqlite_schema where name = list.name and list.partial), (select stat from sqlite_stat1 where idx = list.name),
     (select group_concat(neq) from sqlite_stat4 where idx = list.name)
   from pragma_index_list(?) list, pragma_index_info(list.name) part`
 
@@ -23,17 +29,29 @@ export function readDistributions(database: SqliteHandle, table: Table): Distrib
     // The statistics tables exist only after `analyze`. Without them, SQLite reuses one plan anyway.
     return undefined
   }
-  if (table.view || rows.some(([name, , partial]) => name === null || Number(partial) === 1)) return undefined
+  if (table.view) return undefined
   const distributions = new Map<string, Distribution>()
   for (const [name, position, , stat, samples] of rows as (string | null)[][]) {
     const [total, ...averages] = (stat ?? '').split(' ').map(Number)
     const average = averages[Number(position)]
     const counts = samples?.split(',').map((sample) => Number(sample.split(' ')[Number(position)])) ?? []
     const isUniform = counts.every((count) => count <= average * USUAL && total / average > SAMPLES)
-    distributions.set(name!, {
+    distributions.set(name ?? EXPRESSIONS, {
       restIsUsual: isUniform && distributions.get(name!)?.restIsUsual !== false,
       exceptions: new Set(),
     })
+  }
+  // Whether a partial index can serve depends on the values of the columns in its condition.
+  for (const [, , sql] of rows as (string | null)[][]) {
+    const condition =
+      sql
+        ?.toLowerCase()
+        .split(/\bwhere\b/)
+        .slice(1)
+        .join() ?? ''
+    if (condition) distributions.set(EXPRESSIONS, NONE_IS_USUAL)
+    for (const { name } of table.columns)
+      if (condition.includes(name.toLowerCase())) distributions.set(name, NONE_IS_USUAL)
   }
   return distributions
 }

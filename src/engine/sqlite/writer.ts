@@ -2,9 +2,9 @@ import type { OperationNode } from 'kysely'
 import { ForeignKeyViolationError } from '../../errors.js'
 import type { Column, Table } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
-import type { Compiled, Compiler } from '../compiler/compiler.js'
+import type { Compiler } from '../compiler/compiler.js'
 import { fragment } from '../compiler/fragment.js'
-import type { Change, Statement, Values, WriteCall, Writer } from '../driver.js'
+import type { BoundStatement, Change, Statement, Values, WriteCall, Writer } from '../driver.js'
 import { databaseError } from '../failure.js'
 import { resultShape } from '../result-shape.js'
 import { storageEncoder } from '../values/canonical.js'
@@ -116,8 +116,9 @@ export class SqliteWriter implements Writer {
   async change(table: Table, keys: readonly KeyValue[], change: Change, call: WriteCall): Promise<Entity[]> {
     const facts = await this.#beginWrite(table, call)
     const key = keyOfChange(call.filters.plans.next(facts), change)
-    const { sql, parameters } = compileWrite(
+    const { statement, parameters } = compileWrite(
       this.#compiler,
+      table,
       call,
       key,
       [change.values, keys],
@@ -128,7 +129,7 @@ export class SqliteWriter implements Writer {
         return `update${facts.onConflict} ${table.sql} set ${set} where ${compiler.matchAny(table, table.key, keys)}`
       },
     )
-    this.#connection.runNow({ sql, table }, parameters)
+    this.#connection.runNow(statement, parameters)
     const rows = this.#readByKeys(table, keys, call)
     for (const column of change.expressions.keys()) assertWithinLimits(table, column, rows)
     return rows
@@ -138,17 +139,22 @@ export class SqliteWriter implements Writer {
     await this.#beginWrite(table, call)
     // Read first: `returning` would leave out a row that a cascade from another row of the list removed.
     const rows = this.#readByKeys(table, keys, call)
-    const { sql, parameters } = this.#byKeys(table, keys, call, 'delete')
-    if (this.#connection.runNow({ sql, table }, parameters).changes >= rows.length) return rows
+    const { statement, parameters } = this.#byKeys(table, keys, call, 'delete')
+    if (this.#connection.runNow(statement, parameters).changes >= rows.length) return rows
     // A trigger may have prevented some of the deletes.
     const identify = (row: Entity): string => table.key.map(({ field }) => toJson(row[field])).join()
     const kept = new Set(this.#readByKeys(table, keys, call).map(identify))
     return rows.filter((row) => !kept.has(identify(row)))
   }
 
-  #byKeys(table: Table, keys: readonly KeyValue[], call: WriteCall, verb: 'select' | 'delete'): Compiled {
+  #byKeys(
+    table: Table,
+    keys: readonly KeyValue[],
+    call: WriteCall,
+    verb: 'select' | 'delete',
+  ): BoundStatement {
     const key = call.filters.plans.next('by keys').next(table).next(verb)
-    return compileWrite(this.#compiler, call, key, [keys], (compiler, [keys]) => {
+    return compileWrite(this.#compiler, table, call, key, [keys], (compiler, [keys]) => {
       const columns = verb === 'select' ? ` ${resultShape(syntax, table).sql}` : ''
       return `${verb}${columns} from ${table.sql} where ${compiler.matchAny(table, table.key, keys)}`
     })
@@ -156,8 +162,8 @@ export class SqliteWriter implements Writer {
 
   #readByKeys(table: Table, keys: readonly KeyValue[], call: WriteCall): Entity[] {
     const { needsBigInt, toEntity } = resultShape(syntax, table)
-    const { sql, parameters } = this.#byKeys(table, keys, call, 'select')
-    return this.#connection.rowsNow({ sql, table, needsBigInt }, parameters).map(toEntity)
+    const { statement, parameters } = this.#byKeys(table, keys, call, 'select')
+    return this.#connection.rowsNow({ sql: statement.sql, table, needsBigInt }, parameters).map(toEntity)
   }
 
   async virtualRows(table: Table, rows: readonly Values[], position: Column): Promise<OperationNode> {

@@ -10,11 +10,15 @@ export function setField(entity: Entity, field: string, value: unknown): void {
   else Object.defineProperty(entity, field, { value, enumerable: true, writable: true, configurable: true })
 }
 
-export function plainRowMapper(fields: readonly string[], decoders: readonly Decode[]): RowMapper {
+export function plainRowMapper(
+  fields: readonly string[],
+  decoders: readonly Decode[],
+  offset = 0,
+): RowMapper {
   return (row) => {
     const entity: Entity = {}
     for (let i = 0; i < fields.length; i++)
-      setField(entity, fields[i], row[i] === null ? null : decoders[i](row[i]))
+      setField(entity, fields[i], row[offset + i] === null ? null : decoders[i](row[offset + i]))
     return entity
   }
 }
@@ -25,11 +29,11 @@ let mayGenerateCode = true
  * An object literal is several times faster than a loop of assignments, so one is compiled per result shape.
  * Field names enter the code only as escaped string literals. If the process forbids code generation, it uses the loop.
  */
-export function rowMapper(fields: readonly string[], decoders: readonly Decode[]): RowMapper {
+export function rowMapper(fields: readonly string[], decoders: readonly Decode[], offset = 0): RowMapper {
   if (mayGenerateCode) {
     const properties = fields.map((field, i) => {
       const key = field === '__proto__' ? '["__proto__"]' : JSON.stringify(field)
-      return `${key}: (value = row[${i}]) === null ? null : decode${i}(value)`
+      return `${key}: (value = row[${offset + i}]) === null ? null : decode${i}(value)`
     })
     try {
       const body = `return (row) => { let value; return { ${properties.join(', ')} } }`
@@ -38,5 +42,5 @@ export function rowMapper(fields: readonly string[], decoders: readonly Decode[]
       mayGenerateCode = false
     }
   }
-  return plainRowMapper(fields, decoders)
+  return plainRowMapper(fields, decoders, offset)
 }

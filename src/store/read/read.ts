@@ -3,8 +3,9 @@ import { quote, type Table } from '../../schema/model.js'
 import type { Entity } from '../../schema/values.js'
 import { lockRows } from '../../selection/lock.js'
 import { inOrderOf } from '../../selection/match-keys.js'
+import type { ExecutionContext } from '../../selection/prepare.js'
 import { isQuery } from '../../selection/query.js'
-import { countRows, hasRows, readRows } from '../../selection/run.js'
+import { buildRows, countRows, hasRows, readRows, toOrderedEntities } from '../../selection/run.js'
 import { selectionOf, type Selection } from '../../selection/selection.js'
 import { EVERY_ROW, parseTarget, requireKey, type Target } from '../../selection/target.js'
 import { describeType } from '../../util/describe-type.js'
@@ -14,7 +15,8 @@ import { describeCall, type Context } from '../context.js'
 import { reading, refuseInPast } from '../history/as-of.js'
 import { requireFound } from '../not-found.js'
 import { parseShape, type Shape, type ShapeOptions } from '../shape.js'
-import { complete, inSnapshot } from './include.js'
+import { complete } from './include.js'
+import { inSnapshot, readingRelations, readShaped, type RootRead } from './read-shaped.js'
 
 interface ReadOptions extends ShapeOptions {
   readonly query?: unknown
@@ -98,18 +100,25 @@ function readTarget(
     const selection = selectionOf(described, table, keys, query)
     if (!locks && !inspect && !shape.finish && shape.includes.length === 0)
       return readRows(context, selection, shape.columns)
+    if (!locks && shape.includes.length > 0 && keys?.length !== 0) {
+      const toEntities: RootRead['toEntities'] = (rows, result) =>
+        (inspect ?? asIs)(toOrderedEntities(selection, result, rows))
+      return readShaped(context, selection, shape, { purpose: 'rows', build: buildRows, toEntities })
+    }
     return inSnapshot(
       context,
       shape,
       (within) =>
         andThen(
           locks ? readLocked(within, selection, shape) : readRows(within, selection, shape.columns),
-          (rows) => complete(within, described, shape, inspect ? inspect(rows) : rows),
+          (rows) => complete(readingRelations(within, described), shape, (inspect ?? asIs)(rows)),
         ),
       locks,
     )
   })
 }
+
+const asIs = (rows: Entity[]): Entity[] => rows
 
 function checkLock({ engine, transaction, moment }: Context, table: Table, lock: unknown): void {
   if (moment !== undefined) refuseInPast('`lock`')
@@ -128,7 +137,7 @@ function checkLock({ engine, transaction, moment }: Context, table: Table, lock:
   }
 }
 
-function readLocked(context: Context, selection: Selection, { columns }: Shape): Promise<Entity[]> {
+function readLocked(context: ExecutionContext, selection: Selection, { columns }: Shape): Promise<Entity[]> {
   // No savepoint is begun: this only keeps other calls from coming between the statements.
   return context.engine.transact(context.transaction, { implicit: true }, (transaction) =>
     lockRows({ ...context, transaction }, selection, columns, 'ForUpdate'),

@@ -5,7 +5,7 @@ import type { RawRow } from '../../engine/values/row-mapper.js'
 import type { Table } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
 import { compileCached } from '../../selection/prepare.js'
-import { buildRows, readRows } from '../../selection/run.js'
+import { buildRows, toOrderedEntities } from '../../selection/run.js'
 import { select } from '../../selection/select.js'
 import { selectionOf, type Selection } from '../../selection/selection.js'
 import { requireKey } from '../../selection/target.js'
@@ -13,7 +13,7 @@ import { checkOptions, checkWholeNumber } from '../../util/options.js'
 import { describeCall, type Context } from '../context.js'
 import { atMoment } from '../history/as-of.js'
 import { parseShape, type ShapeOptions } from '../shape.js'
-import { complete, inSnapshot } from './include.js'
+import { readShaped, type RootRead } from './read-shaped.js'
 
 /**
  * Describes the call, and returns what yields its rows in batches. That holds no connection between two batches, so the
@@ -35,15 +35,10 @@ export function stream(context: Context, table: Table, given: unknown = {}): () 
     for (const keys of await step(() =>
       scanKeys(context, selectionOf(described, table, undefined, query), size),
     )) {
+      const batch = selectionOf(described, table, keys)
+      const toEntities: RootRead['toEntities'] = (rows, result) => toOrderedEntities(batch, result, rows)
       yield await step(async () =>
-        inSnapshot(context, shape, async (within) =>
-          complete(
-            within,
-            described,
-            shape,
-            await readRows(within, selectionOf(described, table, keys), shape.columns),
-          ),
-        ),
+        readShaped(context, batch, shape, { purpose: 'rows', build: buildRows, toEntities }),
       )
     }
   }

@@ -7,10 +7,11 @@ import { select } from '../../selection/select.js'
 import { POSITION, selectionOf } from '../../selection/selection.js'
 import { describeCall, type Call, type Context } from '../context.js'
 import { valuesFor } from './before-write.js'
-import { writeInScope } from './in-scope.js'
+import { writeInScope, type WriteAction } from './in-scope.js'
+import { guardOf, inOneStatement } from './one-statement.js'
 import { checkParents } from './tenant-keys.js'
 import { entitiesOf } from './values.js'
-import { afterWrite, requireWritable, write } from './write.js'
+import { afterWrite, endsWithWrite, requireWritable, write } from './write.js'
 
 export function create(
   context: Context,
@@ -22,14 +23,15 @@ export function create(
   const entities = entitiesOf('create', table, given)
   const query = description.query(table, rawQuery, true)
   const values = valuesFor(context, table, 'create', entities)
-  return write(context, table, description, async (call) => {
+  const lifecycle = context.lifecycles(table)
+  const work = async (call: Call): Promise<unknown> => {
     const offered = await values(call)
     const rows = query && offered.length > 0 ? await accepted(call, table, query, offered) : offered
     const created = await insert(call, table, rows)
-    await advanceSequence(call, table, rows)
-    await afterWrite(call, table, call.lifecycles(table).afterCreate, created)
+    await afterWrite(call, table, lifecycle.afterCreate, created)
     return Array.isArray(given) ? created : created[0]
-  })
+  }
+  return write(context, table, description, work, endsWithWrite(lifecycle, lifecycle.afterCreate))
 }
 
 /** The new rows that the query selects, in input order. */
@@ -47,33 +49,51 @@ async function accepted(call: Call, table: Table, query: SelectQueryNode, rows: 
   return rows.filter((_, position) => positions.has(position))
 }
 
-/** Inserts rows, and returns them in input order. The caller then calls `advanceSequence`. */
+/** Inserts rows, and returns them in input order. */
 export async function insert(call: Call, table: Table, rows: readonly Values[]): Promise<Entity[]> {
   if (rows.length === 0) return []
-  const foreignKeys = await checkParents(call, table, { rows })
+  const isMixed = splitByNumbering(table, rows) !== undefined
+  const guard = isMixed ? undefined : guardOf(call, table, { written: { rows } })
+  const created =
+    guard && (await inOneStatement(call, table, guard, (writer, it) => writer.insert(table, rows, it)))
+  if (created) return created
+  if (!isMixed && !call.filters.restricts(table))
+    return writeInScope(call, table, (writer, within) => writer.insert(table, rows, within), {})
+  const checked = await insertInSteps(call, table, rows)
+  await advanceSequence(call, table, rows)
+  return checked
+}
+
+/** For a list in which only some rows have a value for the auto-numbered column. */
+function splitByNumbering(
+  table: Table,
+  rows: readonly Values[],
+): { auto: Column; numbered: Values[] } | undefined {
   const auto = table.columns.find((column) => column.auto)
-  const isNumbered = (row: Values): boolean => auto !== undefined && row[auto.index] !== undefined
-  return writeInScope(
-    call,
-    table,
-    async (writer, within) => {
-      const numbered = rows.filter(isNumbered)
-      if (numbered.length === 0 || numbered.length === rows.length) return writer.insert(table, rows, within)
-      // Rows with a value for the auto-numbered column go first, so that no generated value clashes with one of theirs.
-      await within.transaction.begin()
-      const first = await writer.insert(table, numbered, within)
-      const next = await writer.nextPastSequence(table, auto!)
-      const others = rows.filter((row) => !isNumbered(row))
-      const rest = await writer.insert(
-        table,
-        next === undefined ? others : numberFrom(next, auto!, others),
-        within,
-      )
-      let [i, j] = [0, 0]
-      return rows.map((row) => (isNumbered(row) ? first[i++] : rest[j++]))
-    },
-    { foreignKeys },
-  )
+  const numbered = auto && rows.filter((row) => row[auto.index] !== undefined)
+  return numbered?.length && numbered.length < rows.length ? { auto: auto!, numbered } : undefined
+}
+
+/** The caller must then call `advanceSequence`. */
+export async function insertInSteps(call: Call, table: Table, rows: readonly Values[]): Promise<Entity[]> {
+  const foreignKeys = await checkParents(call, table, { rows })
+  const action: WriteAction = async (writer, within) => {
+    const mixed = splitByNumbering(table, rows)
+    if (!mixed) return writer.insert(table, rows, within)
+    // The numbered rows go first, so that no generated value clashes with one of theirs.
+    const { auto, numbered } = mixed
+    const first = await writer.insert(table, numbered, within)
+    const next = await writer.nextPastSequence(table, auto)
+    const others = rows.filter((row) => row[auto.index] === undefined)
+    const rest = await writer.insert(
+      table,
+      next === undefined ? others : numberFrom(next, auto, others),
+      within,
+    )
+    let [i, j] = [0, 0]
+    return rows.map((row) => (row[auto.index] === undefined ? rest[j++] : first[i++]))
+  }
+  return writeInScope({ ...call, isLast: false }, table, action, { foreignKeys, keepsSequences: true })
 }
 
 const numberFrom = (first: bigint, { index, kind }: Column, rows: readonly Values[]): Values[] =>

@@ -4,10 +4,10 @@ import { InvalidArgumentError } from '../../errors.js'
 import { quote, type Table } from '../../schema/model.js'
 import type { Deleted } from '../../selection/row-filters.js'
 import { parseWriteTarget, requireKey } from '../../selection/target.js'
-import { describeCall, type Context } from '../context.js'
+import { describeCall, type Call, type Context } from '../context.js'
 import { changeRows, deleteRows, finishWrite } from './stored-rows.js'
 import { conventionValues } from './values.js'
-import { requireWritable, write } from './write.js'
+import { endsWithWrite, requireWritable, write } from './write.js'
 
 /** What differs between `destroy`, `purge` and `restore`. */
 interface DeleteVariant {
@@ -55,12 +55,13 @@ function perform(
   const lifecycle = context.lifecycles(table)
   const target = parseWriteTarget(table, lifecycle.extras, given[0])
   const request = { target, query: description.query(table, given[1], true), deleted }
-  return write(context, table, description, async (call) => {
+  const work = async (call: Call): Promise<unknown> => {
     const rows = await (change
       ? changeRows(call, table, request, change(table))
       : deleteRows(call, table, request))
     return finishWrite(call, table, verb, target, lifecycle[hook], rows)
-  })
+  }
+  return write(context, table, description, work, endsWithWrite(lifecycle, lifecycle[hook]))
 }
 
 const NO_EXPRESSIONS = new Map()

@@ -23,6 +23,7 @@ export interface WriteChecks {
   readonly deletes?: boolean
   /** Foreign keys that must stay within the tenant, and whose values only the database knows. */
   readonly foreignKeys?: readonly Relation[]
+  readonly keepsSequences?: boolean
 }
 
 const NONE = Object.freeze([])
@@ -32,15 +33,16 @@ export async function writeInScope(
   call: Call,
   table: Table,
   action: WriteAction,
-  { keys, selected, deletes, foreignKeys = NONE }: WriteChecks,
+  { keys, selected, deletes, foreignKeys = NONE, keepsSequences }: WriteChecks,
 ): Promise<Entity[]> {
   const checked = !deletes && call.filters.restricts(table)
-  const { computed, afterCreate, afterUpdate, afterDestroy } = call.lifecycles(table)
+  const isLast = call.isLast && !checked
   // What follows the statement may still fail the call.
-  if (checked || computed.size > 0 || afterCreate || afterUpdate || afterDestroy)
-    await call.transaction.begin()
-  const rows = await withinTenant(call, table, foreignKeys, (within) =>
-    within.engine.use(within.transaction, ({ writer }) => action(writer, within)),
+  if (!isLast) await call.transaction.begin()
+  const rows = await withinTenant(call, table, foreignKeys, ({ engine, transaction, filters, values }) =>
+    engine.use(transaction, ({ writer }) =>
+      action(writer, { transaction, filters, values, isLast, keepsSequences }),
+    ),
   )
   if (selected && rows.length > 1) requireOneRowPerKey(table, rows)
   if (checked) await requireInScope(call, table, rows, foreignKeys, keys)
@@ -92,7 +94,7 @@ export async function requireInScope(
         )
   const purpose =
     foreignKeys.length === 0 ? 'in scope' : `in scope ${JSON.stringify(foreignKeys.map((it) => it.name))}`
-  const [[stored, allowed, inScope]] = await runOnSelection(
+  const [[stored, allowed, linked]] = await runOnSelection(
     call,
     selection,
     purpose,
@@ -100,7 +102,7 @@ export async function requireInScope(
   )
   const passes = (count: unknown): boolean => count === stored && Number(count) >= rows.length
   if (passes(allowed)) return
-  if (foreignKeys.length > 0 && passes(inScope)) throw foreignParent(table, foreignKeys)
+  if (foreignKeys.length > 0 && !passes(linked)) throw foreignParent(table, foreignKeys)
   throw new ScopeViolationError(
     `A write would leave a row of ${quote(table.id)} outside the store's scope, and was undone. ` +
       'Give values that the scope allows.',
@@ -111,8 +113,8 @@ const countAllowed =
   (foreignKeys: readonly Relation[]): Build =>
   ({ table, filters, match, virtualRows }) =>
     fragment((compiler) => {
-      const counts = (foreignKeys.length > 0 ? [foreignKeys, NONE] : [NONE]).map(
-        (keys) => `count(case when ${compiler.text(filters.writeCondition(table, keys)!)} then 1 end)`,
+      const counts = (foreignKeys.length > 0 ? [filters, filters.tenantsOnly] : [filters]).map(
+        (it) => `count(case when ${compiler.text(it.writeCondition(table, foreignKeys)!)} then 1 end)`,
       )
       const rows = virtualRows
         ? `${compiler.text(virtualRows)} as ${table.alias}`

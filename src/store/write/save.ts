@@ -1,7 +1,7 @@
 import type { Values } from '../../engine/driver.js'
 import { identityOf, keyOfEntity, keyOfParts } from '../../engine/keys.js'
 import { comparisonEncoder } from '../../engine/values/canonical.js'
-import { InvalidArgumentError, SerializationError, UniqueViolationError } from '../../errors.js'
+import { InvalidArgumentError, SerializationError, StoreError, UniqueViolationError } from '../../errors.js'
 import { quote, unknownField, type Column, type Table } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
 import { lockRows } from '../../selection/lock.js'
@@ -11,12 +11,13 @@ import { memo } from '../../util/memo.js'
 import { checkOptions } from '../../util/options.js'
 import { describeCall, type Call, type Context } from '../context.js'
 import { copyEntities, hasBeforeHooks, runBeforeHooks } from './before-write.js'
-import { advanceSequence, insert } from './create.js'
+import { advanceSequence, insert, insertInSteps } from './create.js'
 import { isStale, keysOf, requireFresh } from './lock-and-check.js'
-import { updateLocked } from './stored-rows.js'
+import { guardOf, inOneStatement } from './one-statement.js'
+import { updateLocked, writes } from './stored-rows.js'
 import { withTenant } from './tenant-keys.js'
-import { entitiesOf, requireDistinct, setKeyValues, toValues } from './values.js'
-import { afterWrite, inSavepoint, requireWritable, write } from './write.js'
+import { entitiesOf, requireDistinct, setKeyValues, toValues, type WriteKind } from './values.js'
+import { afterWrite, endsWithWrite, inSavepoint, requireWritable, write } from './write.js'
 
 const MOST_DEADLOCKS = 3
 
@@ -33,11 +34,67 @@ export function save(
   const on = uniqueColumns(table, (options as { on?: unknown }).on)
   requireDistinctEntities(table, on, entities)
   if (on !== table.key) requireDistinctEntities(table, table.key, entities)
-  return write(context, table, description, async (call) => {
-    const rows = entities.length > 0 ? await new SaveCall(call, table, on, entities).run() : []
+  const lifecycle = context.lifecycles(table)
+  const { afterCreate, afterUpdate } = lifecycle
+  const hasHooks =
+    afterCreate ??
+    afterUpdate ??
+    (hasBeforeHooks(context, table, 'create') || hasBeforeHooks(context, table, 'update'))
+  const work = async (call: Call): Promise<unknown> => {
+    const saved =
+      entities.length === 1 &&
+      !hasHooks &&
+      context.engine.platform.isRemote &&
+      (await saveOne(call, table, on, entities[0]))
+    const rows = saved
+      ? await afterWrite(call, table, undefined, saved)
+      : entities.length > 0
+        ? await new SaveCall({ ...call, isLast: false }, table, on, entities).run()
+        : []
     return Array.isArray(given) ? rows : rows[0]
-  })
+  }
+  return write(context, table, description, work, endsWithWrite(lifecycle, undefined))
 }
+
+/** Tries to save an entity in one statement. Without hooks, nothing needs to know beforehand whether it is new. */
+async function saveOne(
+  call: Call,
+  table: Table,
+  on: readonly Column[],
+  entity: Entity,
+): Promise<Entity[] | undefined> {
+  const valuesFor = (kind: WriteKind): Values | undefined => {
+    try {
+      return toValues(table, call.lifecycles(table).extras, [entity], kind)[0]
+    } catch (error) {
+      // It is an error only if the entity turns out to be of that kind.
+      if (error instanceof StoreError) return undefined
+      throw error
+    }
+  }
+  const version = versionOf(table, entity)
+  if (valuesAt(on, entity) === undefined) {
+    const created = version === undefined && valuesFor('create')
+    return created ? insert(call, table, [created]) : undefined
+  }
+  // With its own key too, the entity must match by both.
+  const columns = on !== table.key && valuesAt(table.key, entity) !== undefined ? withKey(on)(table) : on
+  const [key, update] = [valuesAt(columns, entity)!, valuesFor('update')]
+  if (!update || !writes(table, update)) return undefined
+  const created = version === undefined && columns === on ? valuesFor('create') : undefined
+  const target = {
+    keys: [key],
+    given: [],
+    one: true,
+    versions: version === undefined ? undefined : [version],
+  }
+  const written = created ? { rows: [created] } : { rows: [update], isUpdate: true }
+  const guard = guardOf(call, table, { request: { target }, written })
+  const upsert = { on: columns, key, update, insert: created }
+  return guard && inOneStatement(call, table, guard, (writer, it) => writer.upsert!(table, upsert, it), true)
+}
+
+const withKey = memo((on: readonly Column[]) => memo((table: Table) => [...new Set([...on, ...table.key])]))
 
 /** One array for each unique key, since its identity is part of the cache key. */
 const uniqueKeysOf = memo((table: Table): (readonly Column[])[] => [
@@ -207,7 +264,7 @@ class SaveCall {
     }
     requireNew()
     const values = toValues(table, call.lifecycles(table).extras, entities, 'create')
-    return { positions, values, rows: await insert(call, table, values) }
+    return { positions, values, rows: await insertInSteps(call, table, values) }
   }
 
   /** Matches an entity by the `on` values that would be created from now on. Returns whether they are new. */

@@ -1,5 +1,5 @@
 // The three ways to write stored rows: one change to all, each row its own values, and deleting.
-import type { Change, Values } from '../../engine/driver.js'
+import type { Change, Values, WriteCall, Writer } from '../../engine/driver.js'
 import { keyOfValues } from '../../engine/write-sql.js'
 import type { Table } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
@@ -14,7 +14,8 @@ import type { AfterHook } from '../lifecycle.js'
 import { requireFound } from '../not-found.js'
 import { writeInScope } from './in-scope.js'
 import { isSelective, keysOf, lockAndCheckVersions, type WriteRequest } from './lock-and-check.js'
-import { checkParents } from './tenant-keys.js'
+import { guardOf, inOneStatement } from './one-statement.js'
+import { checkParents, type Written } from './tenant-keys.js'
 import { afterWrite } from './write.js'
 
 /** The keys of the rows to write, in the order of the result. */
@@ -28,6 +29,21 @@ async function selectKeys(
   return { keys: keysOf(table, await lockAndCheckVersions(call, table, request, strength)), selected: true }
 }
 
+/** Tries a selective write as one statement. `action` gets the target's keys. */
+async function tryOneStatement(
+  call: Call,
+  table: Table,
+  request: WriteRequest,
+  written: Written | undefined,
+  action: (writer: Writer, keys: readonly KeyValue[], call: WriteCall) => Promise<Entity[]>,
+): Promise<Entity[] | undefined> {
+  const { keys } = request.target
+  const guard = isSelective(call, table, request) ? guardOf(call, table, { request, written }) : undefined
+  const rows =
+    guard && (await inOneStatement(call, table, guard, (writer, it) => action(writer, keys ?? [], it)))
+  return rows && keys ? inOrderOf(table.key, keys, rows) : rows
+}
+
 /** Makes one change to the selected rows. */
 export async function changeRows(
   call: Call,
@@ -35,30 +51,34 @@ export async function changeRows(
   request: WriteRequest,
   change: Change,
 ): Promise<Entity[]> {
+  const { values, expressions } = change
+  const isEmpty = !table.version && expressions.size === 0 && values.every((value) => value === undefined)
+  const written = { rows: [values], isUpdate: true, computed: expressions }
+  const done =
+    !isEmpty &&
+    (await tryOneStatement(call, table, request, written, (writer, keys, it) =>
+      writer.change(table, keys, change, it),
+    ))
+  if (done) return done
+
   const { keys, selected } = await selectKeys(call, table, request, 'ForNoKeyUpdate')
   if (keys.length === 0) return []
-  const { values, expressions } = change
-  if (!table.version && expressions.size === 0 && values.every((value) => value === undefined))
-    return readAgain(call, table, keys)
-  const foreignKeys = await checkParents(call, table, {
-    rows: [values],
-    keysOf: () => keys,
-    computed: expressions,
+  if (isEmpty) return readAgain(call, table, keys)
+  const foreignKeys = await checkParents(call, table, written, () => keys)
+  const rows = await writeInScope(call, table, (writer, it) => writer.change(table, keys, change, it), {
+    keys,
+    selected,
+    foreignKeys,
   })
-  const rows = await writeInScope(
-    call,
-    table,
-    (writer, within) => writer.change(table, keys, change, within),
-    {
-      keys,
-      selected,
-      foreignKeys,
-    },
-  )
   return inOrderOf(table.key, keys, rows)
 }
 
 export async function deleteRows(call: Call, table: Table, request: WriteRequest): Promise<Entity[]> {
+  const done = await tryOneStatement(call, table, request, undefined, (writer, keys, it) =>
+    writer.delete(table, keys, it),
+  )
+  if (done) return done
+
   const { keys, selected } = await selectKeys(call, table, request, 'ForUpdate')
   if (keys.length === 0) return []
   const rows = await writeInScope(call, table, (writer, within) => writer.delete(table, keys, within), {
@@ -76,6 +96,14 @@ export async function updateRows(
   rows: readonly Values[],
 ): Promise<Entity[]> {
   const keys = request.target.keys!
+  const done =
+    !request.query &&
+    rows.every((row) => writes(table, row)) &&
+    (await tryOneStatement(call, table, request, { rows, isUpdate: true }, (writer, _, it) =>
+      writer.update(table, rows, it),
+    ))
+  if (done) return done
+
   if (!isSelective(call, table, request))
     return inOrderOf(table.key, keys, await updateLocked(call, table, rows, false))
   const locked = await lockAndCheckVersions(call, table, request, 'ForNoKeyUpdate')
@@ -96,15 +124,13 @@ export async function updateLocked(
   rows: readonly Values[],
   selected: boolean,
 ): Promise<Entity[]> {
-  const writes = (row: Values): boolean =>
-    table.version !== undefined || row.findLastIndex((value) => value !== undefined) >= table.key.length
   const keyOf = (row: Values): KeyValue => keyOfValues(table, row)
-  const idle = rows.filter((row) => !writes(row)).map(keyOf)
-  const busy = idle.length > 0 ? rows.filter(writes) : rows
-  if (idle.length > 0) await call.transaction.begin()
+  const idle = rows.filter((row) => !writes(table, row)).map(keyOf)
+  const busy = idle.length > 0 ? rows.filter((row) => writes(table, row)) : rows
+  if (idle.length > 0) call = { ...call, isLast: false }
   let written: Entity[] = []
   if (busy.length > 0) {
-    const foreignKeys = await checkParents(call, table, { rows: busy, keysOf: (row) => [keyOf(row)] })
+    const foreignKeys = await checkParents(call, table, { rows: busy, isUpdate: true }, (row) => [keyOf(row)])
     const keys = call.filters.restricts(table) ? busy.map(keyOf) : undefined
     written = await writeInScope(call, table, (writer, within) => writer.update(table, busy, within), {
       keys,
@@ -114,6 +140,10 @@ export async function updateLocked(
   }
   return idle.length > 0 ? written.concat(await readAgain(call, table, idle)) : written
 }
+
+/** Whether an update has anything to write. The row holds its key. */
+export const writes = (table: Table, row: Values): boolean =>
+  table.version !== undefined || row.findLastIndex((value) => value !== undefined) >= table.key.length
 
 const readAgain = (call: Call, table: Table, keys: readonly KeyValue[]): Eventually<Entity[]> =>
   readRows(call, selectionOf(call, table, keys), table.columns)

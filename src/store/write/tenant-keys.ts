@@ -1,3 +1,4 @@
+import type { OperationNode } from 'kysely'
 import type { Values } from '../../engine/driver.js'
 import { convertKey, identityOf, keyOfEntity, keyOfParts } from '../../engine/keys.js'
 import { comparisonEncoder } from '../../engine/values/canonical.js'
@@ -56,10 +57,9 @@ export function foreignParent(table: Table, foreignKeys: readonly Relation[]): S
 /** What a write gives the columns of its rows. */
 export interface Written {
   readonly rows: readonly Values[]
-  /** For an update, the keys of the rows that each of `rows` is written to. */
-  readonly keysOf?: (row: Values) => readonly KeyValue[]
+  readonly isUpdate?: boolean
   /** The columns that get an expression. */
-  readonly computed?: ReadonlyMap<Column, unknown>
+  readonly computed?: ReadonlyMap<Column, OperationNode>
 }
 
 const NONE = Object.freeze([])
@@ -68,14 +68,14 @@ const NONE = Object.freeze([])
 export function writtenForeignKeys(
   call: Call,
   table: Table,
-  { rows, keysOf, computed }: Written,
+  { rows, isUpdate, computed }: Written,
 ): readonly Relation[] {
   if (call.rules.tenants.length === 0 || isTransientContext(call)) return NONE
   const foreignKeys = call.engine.model.foreignKeys(table)
   const isSet = (column: Column): boolean =>
     computed?.has(column) === true ||
     isComputed(column) ||
-    (keysOf
+    (isUpdate
       ? column.index >= table.key.length &&
         !isTenantField(call, column) &&
         rows.some((row) => row[column.index] !== undefined)
@@ -91,8 +91,14 @@ const isTenantField = ({ rules }: Call, { field }: Column): boolean =>
 /**
  * Checks the given parents before a tenant's write, so that no other error of the write can tell a missing parent
  * from another tenant's. Returns the foreign keys whose values only the database knows, to be checked afterwards.
+ * For an update, `keysOf` gives the keys of the stored rows that get a row's values.
  */
-export async function checkParents(call: Call, table: Table, written: Written): Promise<readonly Relation[]> {
+export async function checkParents(
+  call: Call,
+  table: Table,
+  written: Written,
+  keysOf?: (row: Values) => readonly KeyValue[],
+): Promise<readonly Relation[]> {
   const unknown: Relation[] = []
   for (const foreignKey of writtenForeignKeys(call, table, written)) {
     await call.transaction.begin()
@@ -102,15 +108,14 @@ export async function checkParents(call: Call, table: Table, written: Written): 
       links.flatMap((link) => (link === undefined || link === null ? [] : [[identityOf(link), link]])),
     )
     // A parent in the same list is checked with that list.
-    if (foreignKey.table === table && !written.keysOf)
+    if (foreignKey.table === table && !written.isUpdate)
       for (const row of written.rows)
         asked.delete(identityOf(keyOfParts(foreignKey.references.map((it) => row[it.index] ?? null))))
     for (const link of await withoutParent(call, foreignKey, [...asked.values()])) {
       const rows = written.rows.filter(
         (_, i) => links[i] !== undefined && identityOf(links[i]) === identityOf(link),
       )
-      const isUnchanged =
-        written.keysOf && (await allPointAt(call, table, rows.flatMap(written.keysOf), foreignKey, link))
+      const isUnchanged = keysOf && (await allPointAt(call, table, rows.flatMap(keysOf), foreignKey, link))
       if (!isUnchanged && !(await hasParent(call, foreignKey, link))) throw foreignParent(table, [foreignKey])
     }
   }
@@ -122,18 +127,18 @@ function linkOf(
   call: Call,
   { columns }: Relation,
   row: Values,
-  { keysOf, computed }: Written,
+  { isUpdate, computed }: Written,
 ): KeyValue | undefined {
   const parts = columns.map((column): Canonical | undefined => {
     if (computed?.has(column) || isComputed(column)) return undefined
     const tenant = call.rules.tenants.find((it) => it.policy.field === column.field)
     if (tenant) return comparisonEncoder(column)(tenant.value)
     const value = row[column.index]
-    return value !== undefined || keysOf || column.hasDefault ? value : null
+    return value !== undefined || isUpdate || column.hasDefault ? value : null
   })
   const isWritten = (it: Column): boolean =>
     computed?.has(it) === true || isComputed(it) || (row[it.index] !== undefined && !isTenantField(call, it))
-  if (parts.includes(null) || (keysOf && !columns.some(isWritten))) return null
+  if (parts.includes(null) || (isUpdate && !columns.some(isWritten))) return null
   return parts.includes(undefined) ? undefined : keyOfParts(parts as Canonical[])
 }
 

@@ -23,7 +23,7 @@ import {
   toValues,
   writableFields,
 } from './values.js'
-import { requireWritable, write } from './write.js'
+import { endsWithWrite, requireWritable, write } from './write.js'
 
 export function update(
   context: Context,
@@ -53,7 +53,7 @@ function updateEach(
   const keys = target.keys!
   requireDistinct('update', table, table.key, keys)
   const values = valuesFor(context, table, 'update', entities)
-  return write(context, table, description, async (call) => {
+  const work = async (call: Call): Promise<unknown> => {
     const rows = (await values(call)).map((row, i) => setKeyValues(table, row, keys[i]))
     return finishWrite(
       call,
@@ -63,7 +63,8 @@ function updateEach(
       afterUpdate,
       await updateRows(call, table, { target, query }, rows),
     )
-  })
+  }
+  return write(context, table, description, work, endsWithWrite(context.lifecycles(table), afterUpdate))
 }
 
 /** The same change to every row of the target. */
@@ -91,7 +92,7 @@ function updateAll(
     expressions,
   )
   const [fields] = withTenant(context, table, [snapshot(given)], false)
-  return write(context, table, description, async (described) => {
+  const work = async (described: Call): Promise<unknown> => {
     let [call, plain]: [Call, Entity] = [described, target.keys?.length === 0 ? {} : fields]
     if (target.keys?.length !== 0 && hasBeforeHooks(call, table, 'update')) {
       const before = expressions.size
@@ -113,7 +114,8 @@ function updateAll(
       afterUpdate,
       await changeRows(call, table, { target, query }, change),
     )
-  })
+  }
+  return write(context, table, description, work, endsWithWrite(context.lifecycles(table), afterUpdate))
 }
 
 /** Moves the fields that are expressions to `expressions`, and returns the rest. A column keeps its first expression. */

@@ -5,7 +5,7 @@ import type { Entity } from '../../schema/values.js'
 import type { Description, Rules } from '../../selection/description.js'
 import { andThen, type Eventually } from '../../util/eventually.js'
 import type { Call, Context } from '../context.js'
-import type { AfterHook } from '../lifecycle.js'
+import type { AfterHook, Lifecycle } from '../lifecycle.js'
 import { withComputed } from '../shape.js'
 
 export function requireWritable(
@@ -32,11 +32,12 @@ export function write<T>(
   table: Table | undefined,
   description: Description,
   work: (call: Call) => Promise<T>,
+  isLast = false,
 ): Promise<T> {
   const { engine, actor } = context
   const { filters, values } = description.finish()
   return engine.transact(context.transaction, { implicit: true, table, actor }, (transaction) => {
-    const call = { ...context, transaction, filters, values }
+    const call = { ...context, transaction, filters, values, isLast }
     // History records the actor per transaction, so even one statement needs one.
     return actor === undefined ? work(call) : andThen(transaction.begin(), () => work(call))
   })
@@ -71,6 +72,10 @@ export async function runUserCode<T>(call: Call, code: (store: object) => Eventu
   await transaction.begin()
   return engine.enter(transaction, () => code(toStore({ ...call, rules: { ...rules, deleted: 'exclude' } })))
 }
+
+/** Whether `afterWrite` has nothing to do. */
+export const endsWithWrite = ({ computed }: Lifecycle, hook: AfterHook | undefined): boolean =>
+  !hook && computed.size === 0
 
 /** Adds computed fields, and shows the rows to the after hook. */
 export function afterWrite(

@@ -2,7 +2,7 @@ import { expect } from 'chai'
 import { sql } from 'kysely'
 import { InvalidArgumentError } from '../../../src/index.js'
 import { onBothEngines, postgres } from '../../support/databases.js'
-import { idsOf, rejection, tables, withStore } from '../../support/stores.js'
+import { idsOf, pause, rejection, tables, withStore } from '../../support/stores.js'
 
 const ddl = tables({
   artist: { id: 'serial primary key', name: 'text', mentor_id: 'integer references artist (id)' },
@@ -104,9 +104,9 @@ onBothEngines('include', (engine) => {
     const statements = async (target) => {
       db.statements.length = 0
       await store.read('artist', target, { include: { album: { include: { track: true } } } })
-      return db.statements.filter((text) => text.startsWith('select')).length
+      return db.statements.filter((text) => /^(select|with)/.test(text)).length
     }
-    expect([await statements(1), await statements([1, 2, 3])]).to.eql([3, 3])
+    expect([await statements(1), await statements([1, 2, 3])]).to.eql(engine === postgres ? [1, 1] : [3, 3])
   })
 
   it('refuses an unknown relation, and a ninth level', async () => {
@@ -155,19 +155,26 @@ onBothEngines('include by text keys, and of a table without a key', (engine) => 
 describe('include on PostgreSQL', () => {
   const db = withStore(postgres, ddl)
 
-  it('sees one snapshot', async () => {
+  it('sees one snapshot, in a read-committed transaction too', async () => {
     await db.store.create('artist', { name: 'a' })
     await db.store.create('album', { artist_id: 1 })
-    let reading
-    await db.open().transaction(async (tx) => {
-      // The reader gets its artist, then waits here for the albums.
-      await sql`lock table album`.execute(tx.db)
-      await tx.create('album', { artist_id: 1 })
-      await new Promise((resolve) => {
-        const reader = db.open({ log: ({ query }) => query.sql.includes('from "artist"') && resolve(0) })
-        reading = reader.read('artist', 1, { include: { album: true } })
+    const reader = db.open()
+    // The reader waits here, between finding its artist and reading the albums.
+    const query = (q) => q.where(sql`pg_advisory_xact_lock(1) is not null`)
+    const read = (store) => store.read('artist', 1, { query, include: { album: true } })
+    for (const [start, albums] of [
+      [() => read(reader), [1]],
+      [() => reader.transaction(read), [1, 2]],
+    ]) {
+      let reading
+      await db.store.transaction(async (tx) => {
+        await sql`select pg_advisory_xact_lock(1)`.execute(tx.db)
+        await tx.create('album', { artist_id: 1 })
+        reading = tx.outside(start)
+        const waiting = sql`select from pg_locks join pg_database d on d.oid = database where not granted and datname = current_database()`
+        while ((await waiting.execute(tx.db)).rows.length === 0) await pause()
       })
-    })
-    expect(idsOf((await reading).album)).to.eql([1])
+      expect(idsOf((await reading).album)).to.eql(albums)
+    }
   })
 })

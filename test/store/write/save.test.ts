@@ -1,5 +1,5 @@
 import { expect } from 'chai'
-import { InvalidArgumentError } from '../../../src/index.js'
+import { InvalidArgumentError, InvalidValueError } from '../../../src/index.js'
 import { onBothEngines } from '../../support/databases.js'
 import { pause, rejection, tables, withStore } from '../../support/stores.js'
 
@@ -38,6 +38,12 @@ onBothEngines('save with before hooks', (engine) => {
       InvalidArgumentError,
       /same email/,
     )
+  })
+
+  it("undoes a hook's first write when the call fails", async () => {
+    const store = db.open({ tables: { account: { beforeCreate } } })
+    await rejection(store.create('account', { email: 'a', n: 0.5 }), InvalidValueError)
+    expect(await store.count('log')).to.equal(0)
   })
 
   it('undoes what the hook wrote for a row that another caller created first', async () => {

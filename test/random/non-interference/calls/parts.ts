@@ -55,8 +55,7 @@ export function call(
   let store = 'store'
   if (dice.chance(25))
     store += scene.using('deleted', `.with({ deleted: '${dice.pick(['include', 'only'])}' })`)
-  // A scope's subqueries skip the scopes of its own table, so only `tenant` can hold against any added scope.
-  if (!scene.guard.byMembership && dice.chance(10)) {
+  if (dice.chance(10)) {
     const scoped = dice.chance(70) ? table : scene.readable()
     store += scene.using(
       'added scope',
