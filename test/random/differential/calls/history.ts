@@ -61,9 +61,11 @@ export const history: Maker = (scene) => {
   }
 }
 
-function takeBack(scene: Scene, changes: readonly Change[]): void {
+const randomOptions = ({ dice }: Scene) => (dice.chance(35) ? [{ hooks: false }] : [])
+
+function takeBack(scene: Scene, changes: readonly Change[], hooks: boolean): void {
   const written = scene.model.takeBack(changes)
-  for (const table of scene.model.tables) {
+  for (const table of hooks ? scene.model.tables : []) {
     const rowsWhere = (test: (change: Change) => unknown) =>
       written.filter((_, i) => changes[i].table === table && test(changes[i]))
     runAfter(
@@ -85,15 +87,19 @@ function takeBack(scene: Scene, changes: readonly Change[]): void {
       table,
     )
   }
+  // What hooks write to restored rows is overwritten. They write only to the audit table.
+  const { model } = scene
+  for (const { table, to } of changes.filter(({ table, to }) => table === model.audit && to))
+    model.update(table, [rowWithKey(table, model.rows(table), to!)!], () => to!)
 }
 
 export const revert: Maker = (scene) => {
   const { table, model } = scene
-  const { given, keys, one } = scene.target({ former: true })
+  const [{ given, keys, one }, options] = [scene.target({ former: true }), randomOptions(scene)]
   const moment = scene.randomMoment()
   return {
-    text: `revert(${[show(table.id), show(given), textOf(moment)].join(', ')})`,
-    run: (store, subject) => store.revert(table.id, given, subject.resolve(moment)),
+    text: `revert(${[show(table.id), show(given), textOf(moment), ...options.map(show)].join(', ')})`,
+    run: (store, subject) => store.revert(table.id, given, subject.resolve(moment), ...options),
     expect() {
       const existed = scene.visible(table, 'include', model.history.rowsAt(moment))
       requireHistory(table)
@@ -102,7 +108,7 @@ export const revert: Maker = (scene) => {
         // A row that has since moved out of scope is another's.
         .filter(({ from }) => !from || scene.inScope(table, from))
       const changes = targeted.filter(({ from, to }) => !sameValues(from, to))
-      takeBack(scene, changes)
+      takeBack(scene, changes, options.length === 0)
       const rows = targeted.map(({ to }) => rowWithKey(table, model.rows(table), to)!)
       return found(scene.requireInScope(rows), one)
     },
@@ -111,10 +117,11 @@ export const revert: Maker = (scene) => {
 
 export const undo: Maker = (scene) => {
   const { model } = scene
+  const options = randomOptions(scene)
   const moment = { call: scene.randomMoment(75).call, as: 'number' } as const
   return {
-    text: `undo(${[textOf(moment)].join(', ')})`,
-    run: (store, subject) => store.undo(subject.resolve(moment)),
+    text: `undo(${[textOf(moment), ...options.map(show)].join(', ')})`,
+    run: (store, subject) => store.undo(subject.resolve(moment), ...options),
     expect() {
       const { entries, before, after } = model.history.madeBy(moment.call)
       const changes = entries.map(({ table, row }) => {
@@ -123,7 +130,7 @@ export const undo: Maker = (scene) => {
           throw new Refusal(['StaleEntityError'])
         return { table, from, to: rowWithKey(table, before.get(table)!, row) }
       })
-      takeBack(scene, changes)
+      takeBack(scene, changes, options.length === 0)
     },
   }
 }
