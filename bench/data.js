@@ -9,6 +9,9 @@ export const Database = createRequire(new URL(modern ? './' : '../', import.meta
 
 export const ROWS = 100_000
 
+/** The nth of a sequence that visits every key, out of order. */
+export const key = (n) => 1 + ((n * 48_271) % ROWS)
+
 export const itemAt = (n) => ({
   name: `Item ${(n * 7919) % 1_000_003}`,
   note: `A note of an ordinary length, for row ${n}`,

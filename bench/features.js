@@ -4,13 +4,21 @@ import { sql } from 'kysely'
 import { createStore } from 'kysely-store'
 import { enableHistory } from 'kysely-store/migrate'
 import pg from 'pg'
-import { addPostgresItems, addSqliteItems, createPostgres, Database, item, itemTable, ROWS } from './data.js'
+import {
+  addPostgresItems,
+  addSqliteItems,
+  createPostgres,
+  Database,
+  item,
+  itemTable,
+  key,
+  ROWS,
+} from './data.js'
 import { formatRatio, printTable, race } from './measure.js'
 
 const [server, ...only] = process.argv.slice(2)
 const MILLION = 1_000_000
 const schema = { format: 1, tables: { item, kept: item } }
-const key = (n) => 1 + ((n * 48_271) % ROWS)
 
 /** A store on tables with these numbers of rows. On PostgreSQL it has one connection, so that its caches can be counted. */
 async function open(engine, sizes) {

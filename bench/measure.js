@@ -6,13 +6,16 @@ export function quantile(values, share) {
 export const median = (values) => quantile(values, 0.5)
 
 const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 41)
-const SLICE_MS = 40
+// A job that has used up its time ends early, unless BENCH_ROUNDS asks for a number of rounds.
+const LEAST_ROUNDS = process.env.BENCH_ROUNDS ? ROUNDS : 11
+const SLICE_MS = 25
 
 /**
- * Times contenders in turns, so that they share the machine's moods. Each is `{ run, before?, after? }`; only `run` is
+ * Times contenders in turns, so that changes in the machine's load affect all alike. Each is `{ run, before?, after? }`; only `run` is
  * timed. Gives each its median time in microseconds, and the quartiles of its ratio to the first in the same round.
  */
-export async function race(contenders, inputOf) {
+export async function race(contenders, inputOf, seconds = Infinity) {
+  const deadline = performance.now() + seconds * 1000
   const entries = Object.entries(contenders).map(([name, contender]) => ({
     name,
     ...contender,
@@ -32,7 +35,7 @@ export async function race(contenders, inputOf) {
     }
     return spent / calls
   }
-  for (let round = -5; round < ROUNDS; round++) {
+  for (let round = -5; round < LEAST_ROUNDS || (round < ROUNDS && performance.now() < deadline); round++) {
     for (const entry of round % 2 ? entries.toReversed() : entries) {
       const time = await slice(entry)
       if (round >= 0) entry.times.push(time)

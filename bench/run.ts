@@ -1,4 +1,5 @@
-// npm run bench [-- <part> [job …]]. Without a part, it runs `peers`. `all` runs every part, and draws the chart.
+// npm run bench [-- <part> [job …]]. Without a part, it runs `application` and `peers`.
+// `all` runs every part, and draws the chart.
 import { execSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { cpSync, existsSync, rmSync } from 'node:fs'
@@ -6,9 +7,10 @@ import { cpus, totalmem } from 'node:os'
 import { resolve } from 'node:path'
 import { startPostgres } from '../test/support/postgres.js'
 
-const PARTS = ['peers', 'features', 'growth', 'startup', 'types', 'copy']
-const [part = 'peers', ...jobs] = process.argv.slice(2)
-if (part !== 'all' && !PARTS.includes(part)) throw new Error(`The parts are ${PARTS.join(', ')} and all.`)
+const PARTS = ['application', 'peers', 'features', 'growth', 'startup', 'types', 'copy']
+const [part, ...jobs] = process.argv.slice(2)
+if (part && part !== 'all' && !PARTS.includes(part))
+  throw new Error(`The parts are ${PARTS.join(', ')} and all.`)
 
 if (!existsSync('bench/node_modules/drizzle-orm'))
   execSync('npm ci --legacy-peer-deps', { cwd: 'bench', stdio: 'inherit' })
@@ -25,7 +27,7 @@ console.log(
 )
 
 const env = { ...process.env, ...(part === 'all' && { BENCH_CHART: resolve('docs/performance.svg') }) }
-for (const name of part === 'all' ? PARTS : [part]) {
+for (const name of part === 'all' ? PARTS : part ? [part] : ['application', 'peers']) {
   const server = existsSync(`bench/${name}.js`) ? await startPostgres() : undefined
   const child = server
     ? spawn(node, ['--expose-gc', `bench/${name}.js`, server.url, ...jobs], { env, stdio: 'inherit' })
