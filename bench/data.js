@@ -24,6 +24,12 @@ export const itemAt = (n) => ({
 export const toText = (date) => date.toISOString().slice(0, 23).replace('T', ' ')
 export const fromText = (text) => new Date(`${text.replace(' ', 'T')}Z`)
 
+/**
+ * After `analyze`, SQLite prepares a statement again whenever a value is bound that it compares with an indexed column.
+ * A unary plus hides the value from the planner, so the statement stays prepared.
+ */
+export const prepareOnce = (database, sql) => database.prepare(sql.replaceAll('?', '+?')).raw()
+
 export const itemTable = (name, key) =>
   `create table ${name} (id ${key} primary key, name text not null, note text not null, rank integer not null,
      active boolean not null, created timestamptz not null);

@@ -1,6 +1,6 @@
 // The floor: hand-written prepared statements that keep the store's rules, with array rows mapped by hand.
 import pg from 'pg'
-import { fromText, toText } from '../data.js'
+import { fromText, prepareOnce, toText } from '../data.js'
 import { columnsOf } from './data.js'
 
 const all = (table) => columnsOf(table).map((column) => `${table}.${column}`)
@@ -69,7 +69,7 @@ const mappers = (time) => ({
 export function sqlite(database) {
   const { toInvoice, toCustomer, toLine } = mappers(fromText)
   // better-sqlite3 binds `?` faster than a numbered parameter, so values are passed in the order of the text.
-  const prepare = (sql) => database.prepare(sql.replaceAll(/\$\d/g, '?')).raw()
+  const prepare = (sql) => prepareOnce(database, sql.replaceAll(/\$\d/g, '?'))
   const [one, list, among, join, update, save, sum] = Object.values(SQL).map(prepare)
   const parent = prepare(withCustomer())
   const lines = prepare(

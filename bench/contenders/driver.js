@@ -1,6 +1,6 @@
 // The floor: the bare driver at its best, with prepared statements and array rows mapped by hand.
 import pg from 'pg'
-import { fromText, nest, toText } from '../data.js'
+import { fromText, nest, prepareOnce, toText } from '../data.js'
 
 const ALL = 'id, name, note, rank, active, created'
 const toArtist = (row) => ({ id: row[0], name: row[1] })
@@ -8,7 +8,7 @@ const toAlbum = (row) => ({ id: row[0], title: row[1], artist_id: row[2] })
 const toTrack = (row) => ({ id: row[0], name: row[1], album_id: row[2], milliseconds: row[3] })
 
 export function sqlite(database) {
-  const prepare = (sql) => database.prepare(sql).raw()
+  const prepare = (sql) => prepareOnce(database, sql)
   const toItem = (row) => ({
     id: row[0],
     name: row[1],
