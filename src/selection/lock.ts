@@ -74,5 +74,8 @@ export function selectForUpdate(
     ({ modifier }) => modifier === 'SkipLocked' || modifier === 'NoWait',
   )
   const endModifiers = [SelectModifierNode.create(strength, [TableNode.create(table.id)]), ...(waiting ?? [])]
-  return { ...select(model, { ...selection, query: locking }, { columns, ordered: true }), endModifiers }
+  return {
+    ...select(model, { ...selection, query: locking }, { columns, ordered: true, locked: true }),
+    endModifiers,
+  }
 }

@@ -8,20 +8,24 @@ import {
   OrderByNode,
   ParensNode,
   ReferenceNode,
+  SelectModifierNode,
   WhereNode,
   type OperationNode,
+  type RawNode,
   type SelectionNode,
   type SelectQueryNode,
 } from 'kysely'
 import type { Compiler } from '../engine/compiler/compiler.js'
 import { fragment } from '../engine/compiler/fragment.js'
-import { referenceTo } from '../engine/compiler/nodes.js'
+import { derivedTable, referenceTo } from '../engine/compiler/nodes.js'
 import { referencesTo } from '../engine/write-sql.js'
 import type { Column, Model } from '../schema/model.js'
+import { firstOfEachParent } from './per-parent.js'
 import { isLimited, NO_QUERY } from './query.js'
 import { rankedRows } from './rank.js'
 import { columnNode, ownColumns, requireGroupedByKey, rootOf, tieBreakers, type RootTable } from './root.js'
 import { columnAlias, type KeysTemplate, type Match, type SelectionTemplate } from './selection.js'
+import { hasEnforcedKey, joinsToOne } from './to-one.js'
 import { ordersByWindow } from './window.js'
 
 export interface Output {
@@ -30,19 +34,27 @@ export interface Output {
   readonly extra?: OperationNode
   /** The rows come in the query's order, else the key's. */
   readonly ordered?: boolean
+  /** The caller adds a lock to the statement. */
+  readonly locked?: boolean
 }
 
 /**
- * The statement that reads a selection. Every call's rows are decided here, in the cheapest of three forms:
- * - one `where` that the query and the match share;
- * - for joins, the same with `key in (the query)`, so that each entity stands once;
+ * The statement that reads a selection. Every call's rows are decided here, in the cheapest of four forms:
+ * - one `where` that the query and the match share, with any joins that repeat no row;
+ * - for other joins, the same with `key in (the query)`, so that each entity stands once;
+ * - for a limit on each parent's rows, a subquery for each, if an index serves it;
  * - a ranking of the query's rows, where its order depends on other rows or its limit must come before the match.
  */
 export function select(model: Model, selection: SelectionTemplate, output: Output): SelectQueryNode {
-  const { table, query = NO_QUERY, match } = selection
+  const { table, query = NO_QUERY, match, filters } = selection
   const limited = isLimited(query)
   const grouped = query.groupBy !== undefined || query.having !== undefined
-  const mayRepeatRows = grouped || query.joins !== undefined || query.distinctOn !== undefined
+  // After waiting for a lock, PostgreSQL would drop a row of a plain join whose foreign key has changed meanwhile.
+  const mayShortcut = !output.locked && !query.endModifiers?.length && hasEnforcedKey(table)
+  const mayRepeatRows =
+    grouped ||
+    query.distinctOn !== undefined ||
+    (query.joins !== undefined && !(mayShortcut && joinsToOne(model, table, query, filters.showsPast)))
   const root = rootOf(selection, mayRepeatRows || (limited && match?.each === true))
   const own = query.orderBy || grouped ? ownColumns(model, table, query) : undefined
   if (grouped) requireGroupedByKey(table, query, own!)
@@ -60,6 +72,18 @@ export function select(model: Model, selection: SelectionTemplate, output: Outpu
   const matchLast =
     match !== undefined && !match.each && (limited || windowed || query.distinctOn !== undefined)
   const early = matchLast ? undefined : match
+  const { limit, offset } = query
+  const orderBy = order.length > 0 ? OrderByNode.create(order) : undefined
+  const mayStopEarly =
+    mayShortcut && limit && !byOthers && !grouped && !query.distinctOn && !selection.virtualRows
+
+  if (mayStopEarly && match?.each && !query.joins && !filters.showsPast) {
+    const isFirst = firstOfEachParent(table, match, order, columns[0] ?? table.key[0], (link, items) => ({
+      ...selectFromRoot(root, { columns: table.key }, [userCondition(query), link]),
+      ...{ with: query.with, orderBy: OrderByNode.create(items), limit, offset },
+    }))
+    if (isFirst) return { ...selectFromRoot(unfiltered(root), output, [isFirst]), orderBy }
+  }
 
   if (
     matchLast ||
@@ -77,15 +101,65 @@ export function select(model: Model, selection: SelectionTemplate, output: Outpu
     }
   }
 
-  const { limit, offset } = query
-  const orderBy = order.length > 0 ? OrderByNode.create(order) : undefined
+  if (mayRepeatRows && mayStopEarly && given.every(hasPlainDirection)) {
+    const rows = distinctRows(root, joinedRows(root, query, early, root.identity, order), order, [
+      ...(columns as Column[]),
+      ...table.key.filter((it) => !columns.includes(it)),
+    ])
+    const outer = filters.showsPast ? root : unfiltered(root)
+    return { ...selectFromRoot(outer, output, [keyIn(root, { ...rows, limit, offset })]), orderBy }
+  }
   if (mayRepeatRows) {
     const rows = joinedRows(root, query, early, root.identity, [])
     return { ...selectFromRoot(root, output, [keyIn(root, rows)]), orderBy, limit, offset }
   }
   const conditions = [userCondition(query), early && matching(root, early)]
   const node = selectFromRoot(root, output, conditions, byOthers ? aliasesOf(query) : [])
-  return { ...node, with: query.with, orderBy, limit, offset, endModifiers: query.endModifiers }
+  return {
+    ...node,
+    with: query.with,
+    joins: query.joins,
+    orderBy,
+    limit,
+    offset,
+    endModifiers: query.endModifiers,
+  }
+}
+
+/** A raw direction may hold more, such as a collation, which `distinctRows` could not repeat in its select list. */
+const hasPlainDirection = ({ direction }: OrderByItemNode): boolean =>
+  !direction || /^(asc|desc)?$/i.test((direction as RawNode).sqlFragments.join('?'))
+
+/** For reading rows by keys that have passed the filters. A second test could lead the planner to a worse index. */
+function unfiltered(root: RootTable): RootTable {
+  const stored = fragment((compiler) => compiler.tableSql(root.table))
+  return { ...root, from: derivedTable(root.table, stored) }
+}
+
+/**
+ * `joinedRows` with each entity once, so that a limit counts entities. `sorted` has the column of each item of `order`,
+ * whose expressions PostgreSQL wants in the select list.
+ */
+function distinctRows(
+  { table }: RootTable,
+  rows: SelectQueryNode,
+  order: readonly OrderByItemNode[],
+  sorted: readonly Column[],
+): SelectQueryNode {
+  const sortValues = fragment((compiler) =>
+    referencesTo(table, sorted)
+      .map((sql, i) => {
+        const { collation } = order[i]
+        const value = sorted[i].kind === 'json' ? sql : compiler.syntax.comparable(sorted[i], sql)
+        return `${value}${collation ? ` ${compiler.text(collation)}` : ''} as ${columnAlias(table.key.length + i)}`
+      })
+      .join(', '),
+  )
+  return {
+    ...rows,
+    frontModifiers: [SelectModifierNode.create('Distinct')],
+    selections: [rows.selections![0], { kind: 'SelectionNode', selection: sortValues } as never],
+  }
 }
 
 /** A select on the root table, without joins. */

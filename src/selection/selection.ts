@@ -5,12 +5,17 @@ import type { KeyValue } from '../schema/values.js'
 import type { Described } from './description.js'
 import type { Deleted } from './row-filters.js'
 
+/** The parts of an index, in order. A part has no column if a plain comparison cannot use it. */
+export type Index = readonly { readonly column?: Column; readonly descending: boolean }[]
+
 /** The rows whose columns hold one of some values. */
 export interface Match<Keys = readonly KeyValue[]> {
   readonly columns: readonly Column[]
   readonly keys: Keys
   /** The query's limit and offset count for each value, as for the children of several parents. */
   readonly each?: boolean
+  /** The table's indexes, with which such a limit may stop early. */
+  readonly indexes?: readonly Index[]
 }
 
 /** The rows that a call acts on: those that pass the filters, the query and the match. */

@@ -2,7 +2,7 @@ import type { OperationNode, SelectQueryNode } from 'kysely'
 import { fragment } from '../engine/compiler/fragment.js'
 import type { Column, Model, Relation } from '../schema/model.js'
 import { select } from './select.js'
-import { columnAlias, type Selection, type SelectionTemplate } from './selection.js'
+import { columnAlias, type Index, type Selection, type SelectionTemplate } from './selection.js'
 
 /** Some rows of a statement with relations: those of the table that the call names, or of one relation. */
 export interface Part {
@@ -17,6 +17,7 @@ export interface RelatedPart extends Part {
   readonly query?: SelectQueryNode
   /** The index of the part whose rows are its parents. */
   readonly parent: number
+  readonly indexes?: readonly Index[]
 }
 
 const nameOf = (index: number): string => `kysely_store_part_${index}`
@@ -26,8 +27,9 @@ export function relatedTo<Keys>(
   { filters, values }: Pick<SelectionTemplate, 'filters' | 'values'>,
   { relation, query }: Pick<RelatedPart, 'relation' | 'query'>,
   keys: Keys,
+  indexes?: readonly Index[],
 ): Selection<Keys> {
-  const match = { columns: relation.references, keys, each: true }
+  const match = { columns: relation.references, keys, each: true, indexes }
   return { table: relation.table, filters, values, query, match, deleted: filters.deletedInJoins }
 }
 
@@ -49,7 +51,7 @@ export function selectWithRelations(
       columnAlias(parts[part.parent].columns.indexOf(column)),
     )
     const keys = fragment(() => `(select ${links.join(', ')} from ${nameOf(part.parent)})`)
-    return select(model, relatedTo(selection, part, keys), {
+    return select(model, relatedTo(selection, part, keys, part.indexes), {
       columns: part.columns,
       ordered: part.relation.many,
     })

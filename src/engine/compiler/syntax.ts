@@ -41,6 +41,17 @@ export interface Syntax {
   findTable(name: string): string
   /** A query for each foreign key to a table: the child's schema, unless the default, its name, and both sides' columns as JSON. */
   findChildren(table: Table, bind: (value: string) => string): string
+  /**
+   * A query for each part of a table's ordered, non-partial indexes, in order: the index, the column's name or NULL if
+   * a plain comparison cannot use it, and 1 if it descends.
+   */
+  findIndexes(table: Table, bind: (value: string) => string): string
+  /** Selects a row for each key in the one parameter of `matchMany`. Only where relations are read by such lists. */
+  readonly listedKeys?: (
+    columns: readonly Column[],
+    placeholder: string,
+    alias: (position: number) => string,
+  ) => string
   /** The history revision of the open transaction, or NULL if it has none yet. */
   readonly ownRevision: string
   /** The clause that lets an insert set a column that is `generated always as identity`. */

@@ -156,6 +156,13 @@ export const postgresSyntax: Syntax = {
      from pg_constraint join pg_class c on c.oid = conrelid join pg_namespace n on n.oid = relnamespace
      where confrelid = to_regclass(${bind(sql)}) and conparentid = 0
        and (confdeltype not in ('a', 'r') or has_table_privilege(conrelid, 'select'))`,
+  findIndexes: ({ sql }, bind) =>
+    `select indexrelid, case when opcdefault and indcollation[place] = attcollation then attname end, indoption[place] & 1
+     from pg_index cross join generate_series(0, indnkeyatts - 1) place
+     join pg_opclass c on c.oid = indclass[place] join pg_am m on m.oid = opcmethod
+     left join pg_attribute on attrelid = indrelid and attnum = indkey[place]
+     where indrelid = to_regclass(${bind(sql)}) and indisvalid and indpred is null and amname = 'btree'
+     order by indexrelid, place`,
   ownRevision: "(select nullif(current_setting('kysely_store.revision', true), '')::bigint)",
   overriding: ' overriding system value',
   hasTypedJsonFields: false,

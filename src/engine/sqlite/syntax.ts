@@ -101,6 +101,12 @@ function matchOne(columns: readonly Column[]): Matcher {
   }
 }
 
+/** The parts of a key in a row of `json_each`. The plus sign lets the column's affinity apply, as to a parameter. */
+const listedParts = (columns: readonly Column[]): string[] =>
+  columns.map((column, i) =>
+    comparand(column, fromJson(column, columns.length === 1 ? '+value' : `value ->> ${i}`)),
+  )
+
 function matchMany(columns: readonly Column[]): Matcher {
   const single = columns.length === 1
   const isPlainJson = columns.every(({ kind }) => kind === 'integer' || kind === 'text')
@@ -115,10 +121,7 @@ function matchMany(columns: readonly Column[]): Matcher {
   return {
     sql(references, next) {
       const left = columns.map((column, i) => comparisonSubject(column, references[i]))
-      // The plus sign lets the column's affinity apply, as it does to a parameter.
-      const right = columns.map((column, i) =>
-        comparand(column, fromJson(column, single ? '+value' : `value ->> ${i}`)),
-      )
+      const right = listedParts(columns)
       return `${single ? left[0] : `(${left.join(', ')})`} in (select ${right.join(', ')} from json_each(${next()}))`
     },
     parameters: (keys) => [isPlainJson ? JSON.stringify(keys) : `[${keys.flatMap(items).join()}]`],
@@ -162,6 +165,14 @@ export const sqliteSyntax: Syntax = {
        json_group_array(coalesce(f."to", (select name from pragma_table_info(f."table") where pk = f.seq + 1)))
      from sqlite_schema s, pragma_foreign_key_list(s.name) f
      where s.type = 'table' and s.rootpage > 0 and f."table" = ${bind(name)} collate nocase group by s.name, f.id`,
+  findIndexes: ({ name }, bind) =>
+    `select list.name, iif(part.coll = 'BINARY' collate nocase, part.name, null), part."desc"
+     from pragma_index_list(${bind(name)}) list, pragma_index_xinfo(list.name) part
+     where not list.partial and part.key order by list.name, part.seqno`,
+  listedKeys: (columns, placeholder, alias) =>
+    `select ${listedParts(columns)
+      .map((sql, i) => `${sql} as ${alias(i)}`)
+      .join(', ')} from json_each(${placeholder})`,
   ownRevision: `(select revision from ${STATE} where held)`,
   overriding: '',
   hasTypedJsonFields: true,

@@ -2,6 +2,7 @@ import { resultShape, type ResultShape } from '../../engine/result-shape.js'
 import type { RawRow } from '../../engine/values/row-mapper.js'
 import type { Entity } from '../../schema/values.js'
 import type { Described } from '../../selection/description.js'
+import { knownIndexes, learnIndexes } from '../../selection/indexes.js'
 import { compileCached, type Build, type ExecutionContext } from '../../selection/prepare.js'
 import { run } from '../../selection/run.js'
 import { select } from '../../selection/select.js'
@@ -42,7 +43,9 @@ export function readShaped(
     const { parts, includes } = partsOf(shape, root)
     const { offset, width } = parts[parts.length - 1]
     if (offset + width <= MOST_COLUMNS)
-      return readInOneStatement(context, selection, shape, root, result, parts, includes)
+      return andThen(learnIndexes(context, includes), () =>
+        readInOneStatement(context, selection, shape, root, result, parts, includes),
+      )
   }
   return inSnapshot(context, shape, (within) =>
     andThen(
@@ -87,9 +90,17 @@ export function readingRelations(context: ExecutionContext, described: Described
       if (keys.length === 0) return []
       const { table, many } = include.relation
       const result = resultShape(engine.platform.syntax, table, include.shape.columns)
-      const selection = relatedTo(described, include, keys)
-      const statement = compileCached(engine, selection, result, 'related', many ? buildMany : buildOne)
-      return andThen(run(context, statement), (rows) => rows.map(result.toEntity))
+      const seeks = engine.platform.syntax.listedKeys !== undefined
+      return andThen(seeks ? learnIndexes(context, [include]) : undefined, () => {
+        const selection = relatedTo(
+          described,
+          include,
+          keys,
+          seeks ? knownIndexes(engine, include) : undefined,
+        )
+        const statement = compileCached(engine, selection, result, 'related', many ? buildMany : buildOne)
+        return andThen(run(context, statement), (rows) => rows.map(result.toEntity))
+      })
     },
   }
 }
@@ -133,8 +144,11 @@ function readInOneStatement(
   includes: readonly Include[],
 ): Eventually<Entity[]> {
   const { engine } = context
-  const build: Build = (template, ...rest) =>
-    selectWithRelations(engine.model, template, root.build(template, ...rest), parts)
+  const build: Build = (template, ...rest) => {
+    const [own, ...related] = parts
+    const indexed = related.map((part) => ({ ...part, indexes: knownIndexes(engine, part) }))
+    return selectWithRelations(engine.model, template, root.build(template, ...rest), [own, ...indexed])
+  }
   const statement = compileCached(
     engine,
     selection,

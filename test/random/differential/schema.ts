@@ -129,6 +129,17 @@ export function definitionsOf({ tables, audit }: Schema): Record<string, Record<
   return Object.fromEntries([...tables, audit].map((table) => [table.name, definitionOf(table)]))
 }
 
+/** Every other foreign key gets an index, as that decides how a relation applies its limit. */
+export function indexesOf({ tables }: Schema): string[] {
+  return tables
+    .filter(({ link }) => link)
+    .filter((_, i) => i % 2 === 0)
+    .map(
+      ({ name, link }) =>
+        `create index "${name}_link" on "${name}" (${link!.columns.map((it) => `"${it.name}"`)})`,
+    )
+}
+
 /** What the definitions do not show, for the report of a failure. */
 export function optionsOf({ tables, audit }: Schema): object[] {
   return [...tables, audit].map(({ name, recorded, link, hooks, validated, normalizes, rejects, label }) => ({

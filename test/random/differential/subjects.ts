@@ -7,7 +7,7 @@ import { postgres, schemaOf, setUp, sqlite } from '../../support/databases.js'
 import { recorded } from '../../support/history.js'
 import type { Moment } from './history.js'
 import { lifecyclesOf } from './hooks.js'
-import { configOf, definitionsOf, type Schema, type Table } from './schema.js'
+import { configOf, definitionsOf, indexesOf, type Schema, type Table } from './schema.js'
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- the schemas exist only at run time */
 
@@ -72,7 +72,10 @@ const postgresUrls = new Map<boolean, string>()
 /** Returns the schema as it is generated, and a function that opens empty tables. */
 export async function prepareSubjects(schema: Schema) {
   const except = [...schema.tables, schema.audit].filter((it) => !it.recorded).map(({ name }) => name)
-  const [ddl, config] = [recorded(definitionsOf(schema), { except }), configOf(schema)]
+  const [ddl, config] = [
+    recorded(definitionsOf(schema), { except, after: indexesOf(schema) }),
+    configOf(schema),
+  ]
   const tables = lifecyclesOf(schema)
   const template = await setUp(sqlite, ddl, config)
   let onPostgres: Promise<Generated> | undefined
