@@ -2,6 +2,7 @@ import { readPeriods } from '../engine/history-periods.js'
 import { STATE } from '../engine/sqlite/revision.js'
 import { SchemaMismatchError } from '../errors.js'
 import { createEntriesTable, createSharedTables, enable, staleHistories } from '../history/enable.js'
+import { mirrorIndexes } from '../history/indexes.js'
 import type { RecordedColumn } from '../history/recorder.js'
 import {
   entriesOf,
@@ -162,8 +163,9 @@ export class HistoryCopier {
     const { runSql, recorder } = historySession
     if (this.#sourcePeriods.length > 0) await runSql(`delete from ${PERIODS} where table_schema <> ''`)
     for (const period of this.#sourcePeriods) {
-      if (period.until === null)
-        await recorder.createTriggers(runSql, (await recorder.describe(runSql, period))!)
+      if (period.until !== null) continue
+      await recorder.createTriggers(runSql, (await recorder.describe(runSql, period))!)
+      await mirrorIndexes(historySession, period)
     }
     for (const period of this.#targetPeriods) {
       if (period.until !== null || period.schema !== undefined || this.#periodOf(entriesOf(period).name))

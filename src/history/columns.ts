@@ -1,7 +1,7 @@
 import { entriesOf, OPERATION, REVISION, sameKey, sqlOf, type Period } from '../schema/history-format.js'
 import { quote } from '../schema/model.js'
 import type { RecordedColumn, RecordedTable } from './recorder.js'
-import type { HistorySession } from './session.js'
+import { tryStatement, type HistorySession } from './session.js'
 
 /** The newest entry of each row. */
 export function latestEntriesSql(table: Pick<RecordedTable, 'name' | 'schema' | 'key'>): string {
@@ -60,20 +60,14 @@ export async function syncColumns(
     } else if (type !== column.type) {
       const retiredName = await retire(column.name)
       await add(column)
-      await tryConversion(
+      // If the old values do not convert to the new type, they remain only in the retired column.
+      await tryStatement(
         session,
         `update ${entries} set ${quote(column.name)} = ${recorder.convert(quote(retiredName), column.type)}`,
       )
     }
   }
   return key
-}
-
-/** If the old values do not convert to the new type, they remain only in the retired column. */
-async function tryConversion({ runSql }: HistorySession, sql: string): Promise<void> {
-  await runSql('savepoint kysely_store_convert')
-  await runSql(sql).catch(() => runSql('rollback to kysely_store_convert'))
-  await runSql('release kysely_store_convert')
 }
 
 /**

@@ -20,16 +20,19 @@ import {
 import { quote } from '../schema/model.js'
 import { checksum } from '../util/checksum.js'
 import { latestEntriesSql, syncColumns } from './columns.js'
+import { indexRevisions } from './indexes.js'
 import type { RecordedTable } from './recorder.js'
 import type { HistorySession } from './session.js'
 
-export async function createSharedTables({ runSql, recorder }: HistorySession): Promise<void> {
+export async function createSharedTables(session: HistorySession): Promise<void> {
+  const { runSql, recorder } = session
   await runSql(
     `create table if not exists ${PERIODS} (table_schema text not null, table_name text not null, since bigint not null, ` +
       'until bigint, column_names text not null, key_names text not null, format integer not null, ' +
       'primary key (table_schema, table_name, since))',
   )
   await recorder.createSharedTables(runSql)
+  await indexRevisions(session)
 }
 
 /**

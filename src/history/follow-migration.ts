@@ -1,6 +1,7 @@
 import { CompiledQuery, type Dialect, type Kysely, type QueryResult } from 'kysely'
 import { isSameTable, sqlOf, type TableName } from '../schema/history-format.js'
 import { disable, enable, staleHistories } from './enable.js'
+import { indexRevisions, mirrorIndexes } from './indexes.js'
 import { isRenamed, moveHistories, openHistories, type Move, type OpenHistory } from './renames.js'
 import {
   historySessionOver,
@@ -67,6 +68,7 @@ export class HistoryFollower {
     for (const period of await staleHistories(session)) {
       await ((await session.recorder.describe(session.runSql, period)) ? enable : disable)(session, period)
     }
+    for (const { period } of await openHistories(session)) await mirrorIndexes(session, period)
   }
 
   async #execute(session: HistorySession, query: CompiledQuery, execute: Execute): ReturnType<Execute> {
@@ -137,13 +139,19 @@ export class HistoryFollower {
   }
 }
 
-/** Replaces the functions and triggers of an earlier release where they had a fault. The stored format is the same. */
+/**
+ * Replaces the functions and triggers of an earlier release where they had a fault, and adds missing indexes. The stored
+ * format is the same.
+ */
 export function upgradeHistory(db: Kysely<unknown>): Promise<void> {
   return withHistorySession(db, async (session) => {
     const { runSql, recorder } = session
     await recorder.upgradeSharedFunctions(runSql)
-    for (const { period } of await openHistories(session)) {
+    const histories = await openHistories(session)
+    if (histories.length > 0) await indexRevisions(session)
+    for (const { period } of histories) {
       if (await recorder.hasFaultyTriggers(runSql, period)) await enable(session, period)
+      await mirrorIndexes(session, period)
     }
   })
 }

@@ -4,6 +4,7 @@ import { InvalidArgumentError } from '../errors.js'
 import type { TableName } from '../schema/history-format.js'
 import { checkOptions } from '../util/options.js'
 import { disable, enable } from './enable.js'
+import { mirrorIndexes } from './indexes.js'
 import { erase, prune } from './prune-erase.js'
 import { followRenameOf } from './renames.js'
 import { withHistorySession } from './session.js'
@@ -22,6 +23,7 @@ export async function enableHistory<DB>(db: Kysely<DB>, table: string): Promise<
   await withHistorySession(db as Kysely<unknown>, async (session) => {
     await followRenameOf(session, name)
     await enable(session, name)
+    await mirrorIndexes(session, name)
   })
 }
 

@@ -22,6 +22,12 @@ export interface RecordedTable extends TableName {
 /** A table's columns in order, each with the number that the catalogue gives it. */
 export type NumberedColumns = readonly (readonly [number: number, name: string])[]
 
+export interface Index {
+  readonly name: string
+  /** Empty unless a plain index on these columns could do its work, for every row. */
+  readonly columns: readonly string[]
+}
+
 /** A table that has history triggers. */
 export interface Attachment {
   readonly table: TableName
@@ -34,6 +40,7 @@ export interface Attachment {
 export interface Recorder {
   /** `undefined` if there is no such table. */
   describe(runSql: RunSql, table: TableName): Promise<RecordedTable | undefined>
+  indexes(runSql: RunSql, table: TableName): Promise<Index[]>
   /** Creates the tables and functions that all recorded tables share, if they are missing. */
   createSharedTables(runSql: RunSql): Promise<void>
   /** Replaces shared functions that an earlier release made. */

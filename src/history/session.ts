@@ -53,3 +53,10 @@ export function withHistorySession<T>(
   }
   return db.isTransaction ? run(db) : db.transaction().execute(run)
 }
+
+/** Runs a statement, and goes on as if it had not run if it fails. */
+export async function tryStatement({ runSql }: HistorySession, sql: string): Promise<void> {
+  await runSql('savepoint kysely_store_try')
+  await runSql(sql).catch(() => runSql('rollback to kysely_store_try'))
+  await runSql('release kysely_store_try')
+}

@@ -39,9 +39,12 @@ export interface Period extends TableName {
   readonly key: readonly string[]
 }
 
-export const PERIODS_QUERY =
-  'select table_schema, table_name, since, until, column_names, key_names, format ' +
-  `from ${PERIODS} order by since`
+export const PERIOD_COLUMNS = 'table_schema, table_name, since, until, column_names, key_names, format'
+
+export const PERIODS_QUERY = `select ${PERIOD_COLUMNS} from ${PERIODS} order by since`
+
+/** The start of an actor's name, which is what is indexed: PostgreSQL refuses a long value in an index. */
+export const actorPrefixSql = (actor: string): string => `substr(${actor}, 1, 200)`
 
 /** Reads a row of `PERIODS_QUERY`, as any driver gives it. */
 export function parsePeriod([schema, name, since, until, columns, key, format]: readonly unknown[]): Period {

@@ -31,11 +31,12 @@ export interface RootTable {
 
 /** With `identified`, the statement must tell rows apart even if the table has no key. */
 export function rootOf(
-  { table, filters, deleted, virtualRows }: SelectionTemplate,
+  { table, filters, deleted, virtualRows, query, match }: SelectionTemplate,
   identified: boolean,
 ): RootTable {
   if (virtualRows) return { table, from: derivedTable(table, virtualRows, true), identity: [POSITION] }
-  const rows = filters.visibleRows(table, deleted)
+  const keys = !query && match?.columns === table.key ? match.keys : undefined
+  const rows = filters.visibleRows(table, deleted, filters.sourceOf(table, keys))
   const stored = rows ?? fragment((compiler) => compiler.tableSql(table))
   if (table.key.length > 0 || !identified) {
     // By its plain name, the table would get the filters of joined tables.

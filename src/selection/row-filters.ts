@@ -4,15 +4,22 @@ import { fragment } from '../engine/compiler/fragment.js'
 import { Namespace, type Visibility } from '../engine/compiler/namespace.js'
 import { derivedTable, someNode, tableId } from '../engine/compiler/nodes.js'
 import type { CacheKey } from '../engine/plans/cache-key.js'
+import type { Slot } from '../engine/plans/slot.js'
 import { InvalidArgumentError } from '../errors.js'
 import { quote, type Model, type Relation, type Table } from '../schema/model.js'
+import type { KeyValue } from '../schema/values.js'
 import { memo } from '../util/memo.js'
 import { TenantSql, type Tenant } from './tenant-sql.js'
 
+type Keys = readonly KeyValue[] | Slot | OperationNode
+
 export type Deleted = 'exclude' | 'include' | 'only'
 
-/** A subquery to read in place of a table's stored rows, or undefined to read those. */
-export type RowSource = (table: Table) => OperationNode | undefined
+/**
+ * A subquery to read in place of a table's stored rows, or undefined to read those. With `keys`, no other rows will be
+ * read from it.
+ */
+export type RowSource = (table: Table, keys?: Keys) => OperationNode | undefined
 
 /** Where tables are read from, if not from their present rows. */
 export interface Sources {
@@ -114,6 +121,11 @@ export class RowFilters implements Visibility {
     return this.visibleRows(table, this.deletedInJoins)
   }
 
+  /** What is read in place of a queried table's stored rows, if anything. */
+  sourceOf(table: Table, keys?: Keys): OperationNode | undefined {
+    return this.#settings.sources?.queried?.(table, keys)
+  }
+
   /**
    * The visible rows of a table as a subquery, or undefined where all stored rows show. A query cannot reach past the
    * subquery, whatever its conditions and joins, and both engines flatten it.
@@ -121,7 +133,7 @@ export class RowFilters implements Visibility {
   visibleRows(
     table: Table,
     deleted = this.#settings.deleted,
-    source = this.#settings.sources?.queried?.(table),
+    source = this.sourceOf(table),
   ): OperationNode | undefined {
     const condition = this.condition(table, deleted)
     if (!condition) return source

@@ -54,6 +54,10 @@ export interface Syntax {
   ) => string
   /** The history revision of the open transaction, or NULL if it has none yet. */
   readonly ownRevision: string
+  /** Whether `(a, b) <= (x, y)` always seeks in an index by all its columns. */
+  readonly seeksByRowValue: boolean
+  /** The aggregate function that joins texts with a separator. */
+  readonly joinTexts: string
   /** The clause that lets an insert set a column that is `generated always as identity`. */
   readonly overriding: string
   /** A table's name in a form that no `with` can capture, if the engine lets a `with` see itself without `recursive`. */

@@ -164,6 +164,8 @@ export const postgresSyntax: Syntax = {
      where indrelid = to_regclass(${bind(sql)}) and indisvalid and indpred is null and amname = 'btree'
      order by indexrelid, place`,
   ownRevision: "(select nullif(current_setting('kysely_store.revision', true), '')::bigint)",
+  seeksByRowValue: true,
+  joinTexts: 'string_agg',
   overriding: ' overriding system value',
   hasTypedJsonFields: false,
   noLimit: 'all',

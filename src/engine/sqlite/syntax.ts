@@ -174,6 +174,8 @@ export const sqliteSyntax: Syntax = {
       .map((sql, i) => `${sql} as ${alias(i)}`)
       .join(', ')} from json_each(${placeholder})`,
   ownRevision: `(select revision from ${STATE} where held)`,
+  seeksByRowValue: false,
+  joinTexts: 'group_concat',
   overriding: '',
   hasTypedJsonFields: true,
   uncaptured: ({ sql }) => `main.${sql}`,

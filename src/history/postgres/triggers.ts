@@ -225,6 +225,19 @@ export const postgresRecorder: Recorder = {
   describe,
   tableOptions: '',
 
+  /** Outside the condition of a partial index, a value of variable length may be too long for an index. */
+  async indexes(runSql, table) {
+    const rows = await runSql(`
+      select relname::text, (
+        select case when amname = 'btree' and indexprs is null and (indpred is null or bool_and(attlen > 0))
+          then json_agg(attname order by place)::text else '[]' end
+        from unnest(indkey) with ordinality part(attnum, place) join pg_attribute using (attnum)
+        where attrelid = indrelid and place <= indnkeyatts) as columns
+      from pg_index join pg_class c on c.oid = indexrelid join pg_am am on am.oid = relam
+      where indrelid = to_regclass(${stringLiteral(sqlOf(table))}) and indisvalid order by relname`)
+    return (rows as string[][]).map(([name, columns]) => ({ name, columns: JSON.parse(columns) as string[] }))
+  },
+
   async createSharedTables(runSql) {
     await runSql(
       `create table if not exists ${REVISIONS} (revision bigserial primary key, at timestamptz not null, actor text, ` +

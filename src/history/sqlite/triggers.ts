@@ -141,6 +141,17 @@ export const sqliteRecorder: Recorder = {
   describe,
   tableOptions: 'without rowid',
 
+  async indexes(runSql, table) {
+    const rows = await runSql(
+      'select name, (select json_group_array(name) from (select name from pragma_index_info(list.name) order by seqno)) as columns ' +
+        `from pragma_index_list(${literal(table.name)}) list order by name`,
+    )
+    return (rows as string[][]).map(([name, list]) => {
+      const columns = JSON.parse(list) as (string | null)[]
+      return { name, columns: columns.includes(null) ? [] : (columns as string[]) }
+    })
+  },
+
   async createSharedTables(runSql) {
     await runSql(
       `create table if not exists ${REVISIONS} (revision integer primary key, at timestamptz not null, actor text, ` +

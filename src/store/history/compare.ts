@@ -6,8 +6,8 @@ import { sameKey } from '../../schema/history-format.js'
 import type { Column, Table } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
 import type { Call } from '../context.js'
-import { namesOf, rowsAt } from './as-of.js'
 import { queryRows } from './periods.js'
+import { namesOf, rowsAt } from './rows-at.js'
 
 /** The alias of a row as it was. The present row has its table's alias. */
 export const THEN = 'kysely_store_then'
@@ -102,7 +102,7 @@ export async function differences(
     call,
     (compiler) =>
       `select ${resultShape(syntax, table, table.key).sql}, ${flags.join(', ')} from ${table.sql} ` +
-      `join ${compiler.text(rowsAt(table, revision))} ${THEN} on ${sameKey(namesOf(table.key), THEN, alias)} ` +
+      `join ${compiler.text(rowsAt(table, revision, keys))} ${THEN} on ${sameKey(namesOf(table.key), THEN, alias)} ` +
       `where ${compiler.matchAny(table, table.key, keys)} and not (${syntax.identical(pairs)})`,
     table,
   )

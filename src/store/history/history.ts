@@ -20,8 +20,9 @@ import { parseKey } from '../../selection/target.js'
 import type { Eventually } from '../../util/eventually.js'
 import { describeCall, type Context } from '../context.js'
 import { withComputed } from '../shape.js'
-import { namesOf, reading } from './as-of.js'
+import { atMoment } from './as-of.js'
 import { AT, bindRevision, loadPeriods, periodsOf } from './periods.js'
+import { ENTRY, lastRevisionSql, namesOf } from './rows-at.js'
 
 const ACTOR = computedColumn('kysely_store_actor', { kind: 'text' })
 const OPERATION_SHOWN = computedColumn('kysely_store_shown', { kind: 'text' })
@@ -33,7 +34,7 @@ export function history(context: Context, table: Table, [given]: readonly unknow
   const { extras, computed } = lifecycles(table)
   const description = describeCall(context, table)
   const key = parseKey(table, extras, given)
-  return reading(context, table, description, async (described) => {
+  return atMoment(context, table, description.finish()).then(async (described) => {
     const periods = await loadPeriods(context)
     periodsOf(periods, table)
     const parents = (parent: Table): OperationNode[] | undefined =>
@@ -51,7 +52,7 @@ export function history(context: Context, table: Table, [given]: readonly unknow
       const entity = withComputed(shape.toEntity(row), computed)
       return { revision: Number(revision), at: syntax.decoder(AT)(at), actor, operation, entity }
     })
-  }) as Eventually<object[]>
+  })
 }
 
 const buildEntries: Build = (selection, [until, keys], _, { model }) => {
@@ -78,16 +79,18 @@ const buildEntries: Build = (selection, [until, keys], _, { model }) => {
  * that had its parent then, and not to one that has since been given that parent's key.
  */
 function parentsAtEntry(child: Table, parent: Table): OperationNode[] {
-  const [entry, later, present] = ['kysely_store_entry', 'kysely_store_later', 'kysely_store_present']
-  const entries = sqlOf(entriesOf(parent))
+  const present = 'kysely_store_present'
+  const entries = `${sqlOf(entriesOf(parent))} ${ENTRY}`
   const columns = (alias: string): string => listOf(namesOf(parent.columns), alias)
-  const isKnown = (alias: string): string => `${alias}.${REVISION} <= ${child.alias}.${REVISION}`
-  const laterEntries = (alias: string): string =>
-    `select 1 from ${entries} ${later} where ${sameKey(namesOf(parent.key), later, alias)} and ${isKnown(later)}`
-  const recorded =
-    `(select ${columns(entry)} from ${entries} ${entry} where ${isKnown(entry)} ` +
-    `and not exists (${laterEntries(entry)} and ${later}.${REVISION} > ${entry}.${REVISION}))`
-  const unrecorded = `(select ${columns(present)} from ${parent.sql} ${present} where not exists (${laterEntries(present)}))`
+  const until = `${child.alias}.${REVISION}`
+  const recorded = fragment(
+    (compiler) =>
+      `(select ${columns(ENTRY)} from ${entries} ` +
+      `where ${ENTRY}.${REVISION} between ${lastRevisionSql(compiler, parent, until)} and ${until})`,
+  )
+  const unrecorded =
+    `(select ${columns(present)} from ${parent.sql} ${present} where not exists (select 1 from ${entries} ` +
+    `where ${sameKey(namesOf(parent.key), ENTRY, present)} and ${ENTRY}.${REVISION} <= ${until}))`
   // Two parts and not a union, so that each is sure to be searched through its index.
-  return [fragment(() => recorded), fragment(() => unrecorded)]
+  return [recorded, fragment(() => unrecorded)]
 }

@@ -1,5 +1,4 @@
 import type { Compiler } from '../../engine/compiler/compiler.js'
-import { readPeriods } from '../../engine/history-periods.js'
 import type { Slot } from '../../engine/plans/slot.js'
 import { comparisonEncoder } from '../../engine/values/canonical.js'
 import type { RawRow } from '../../engine/values/row-mapper.js'
@@ -8,7 +7,9 @@ import { isSameTable, REVISIONS, type Period } from '../../schema/history-format
 import { computedColumn, quote, type Table } from '../../schema/model.js'
 import type { ExecutionContext } from '../../selection/prepare.js'
 import { run } from '../../selection/run.js'
+import { andThen, type Eventually } from '../../util/eventually.js'
 import { checkWholeNumber } from '../../util/options.js'
+import { loadTimeline } from './timeline.js'
 
 /** A revision, or the last one at a time. */
 export type Moment = number | Date
@@ -25,13 +26,8 @@ export async function queryRows(
   return run(context, { statement: { sql, table, needsBigInt: true, replan: true }, parameters })
 }
 
-export function loadPeriods(context: ExecutionContext): Promise<Period[]> {
-  const { syntax } = context.engine.platform
-  return readPeriods({
-    syntax,
-    runSql: async (sql) => (await run(context, { statement: { sql }, parameters: [] })) as unknown[][],
-  })
-}
+export const loadPeriods = async (context: ExecutionContext): Promise<readonly Period[]> =>
+  (await loadTimeline(context)).periods
 
 /** A table's periods. Fails if there are none, or if they were recorded under another key than the generated file's. */
 export function periodsOf(periods: readonly Period[], table: Table): Period[] {
@@ -69,17 +65,17 @@ export const bindRevision = (compiler: Compiler, revision: number | Slot): strin
   compiler.looseValue(revision)
 
 /** 0 for a time before the first revision. */
-export async function revisionAt(
+export function revisionAt(
   context: ExecutionContext,
   periods: readonly Period[],
   moment: Moment,
-): Promise<number> {
+): Eventually<number> {
   if (typeof moment === 'number') return moment
   if (periods.length === 0) return 0
-  const rows = await queryRows(
-    context,
+  const { sql, parameters } = context.engine.platform.compiler.compile(
+    undefined,
     (compiler) =>
       `select revision from ${REVISIONS} where at <= ${bindTime(compiler, moment)} order by at desc, revision desc limit 1`,
   )
-  return Number(rows[0]?.[0] ?? 0)
+  return andThen(run(context, { statement: { sql }, parameters }), (rows) => Number(rows[0]?.[0] ?? 0))
 }

@@ -12,8 +12,9 @@ import { keysOf } from '../write/lock-and-check.js'
 import { afterWrite, requireWritable, write } from '../write/write.js'
 import { pastAt } from './as-of.js'
 import { changedSince, KeySet } from './compare.js'
-import { loadPeriods, parseMoment, revisionAt } from './periods.js'
+import { parseMoment, revisionAt } from './periods.js'
 import { parseRestoreOptions, readAll, restoreRows } from './restore-rows.js'
+import { loadTimeline } from './timeline.js'
 
 export function revert(
   context: Context,
@@ -28,9 +29,9 @@ export function revert(
   const { hooks } = parseRestoreOptions('revert', options)
   return write(context, table, description, async (call) => {
     await call.transaction.begin()
-    const periods = await loadPeriods(call)
-    const revision = await revisionAt(call, periods, moment)
-    const past = pastAt(call, table, periods, revision)
+    const timeline = await loadTimeline(call)
+    const revision = await revisionAt(call, timeline.periods, moment)
+    const past = pastAt(call, table, timeline, revision)
     const keysIn = async (described: Described, among?: readonly KeyValue[]): Promise<KeyValue[]> =>
       keysOf(
         table,

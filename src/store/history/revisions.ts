@@ -1,6 +1,14 @@
+import type { Compiler } from '../../engine/compiler/compiler.js'
 import { isStorableText } from '../../engine/values/canonical.js'
 import { InvalidArgumentError } from '../../errors.js'
-import { entriesOf, REVISION, REVISIONS, sqlOf, type Period } from '../../schema/history-format.js'
+import {
+  actorPrefixSql,
+  entriesOf,
+  REVISION,
+  REVISIONS,
+  sqlOf,
+  type Period,
+} from '../../schema/history-format.js'
 import { checkOptions, checkWholeNumber } from '../../util/options.js'
 import type { Context } from '../context.js'
 import { AT, bindRevision, bindTime, loadPeriods, parseMoment, queryRows, revisionAt } from './periods.js'
@@ -21,9 +29,26 @@ export const recordedTables = (periods: readonly Period[]): Period[] => [
   ...new Map(periods.map((period) => [sqlOf(period), period])).values(),
 ]
 
-/** `revision` is SQL. */
+/**
+ * `revision` is SQL. The condition is true, or else false or NULL. With `exists`, PostgreSQL scans the entries once a
+ * bulk write has made one revision common.
+ */
 export const hasEntriesSql = (table: Period, revision: string): string =>
-  `exists (select 1 from ${sqlOf(entriesOf(table))} entry where entry.${REVISION} = ${revision})`
+  `(select entry.${REVISION} from ${sqlOf(entriesOf(table))} entry where entry.${REVISION} >= ${revision} ` +
+  `order by entry.${REVISION} limit 1) = ${revision}`
+
+/** An upper bound that excludes nothing. PostgreSQL takes a closed range to be narrow, and so uses the index. */
+const highest = (column: string): string => `(select max(${column}) from ${REVISIONS})`
+
+/**
+ * A revision at which the search for those since a time can stop. It is 0 if there are so many that the limit will stop
+ * it. A clock can go back, so the earliest need not have the lowest number.
+ */
+function lowestSince(compiler: Compiler, time: Date, limit?: number): string {
+  const most = Math.min((limit ?? Infinity) + 100, Number.MAX_SAFE_INTEGER)
+  const recent = `select revision from ${REVISIONS} where at between ${bindTime(compiler, time)} and ${highest('at')} order by at limit ${most}`
+  return `(select case when count(*) < ${most} then min(revision) else 0 end from (${recent}) recent)`
+}
 
 /** The revisions that have entries, newest first. */
 export async function revisions(context: Context, options: RevisionsOptions = {}): Promise<object[]> {
@@ -40,9 +65,13 @@ export async function revisions(context: Context, options: RevisionsOptions = {}
   const touches = tables.map((table) => hasEntriesSql(table, 'made.revision'))
   const rows = await queryRows(context, (compiler) => {
     const conditions = [
-      actor !== undefined && (actor === null ? 'actor is null' : `actor = ${compiler.bind(actor)}`),
+      actor !== undefined &&
+        (actor === null
+          ? 'actor is null'
+          : `actor = ${compiler.bind(actor)} and ${actorPrefixSql('actor')} = ${actorPrefixSql(compiler.bind(actor))}`),
       typeof since === 'number' && `revision >= ${bindRevision(compiler, since)}`,
-      since instanceof Date && `at >= ${bindTime(compiler, since)}`,
+      since instanceof Date &&
+        `at >= ${bindTime(compiler, since)} and revision between ${lowestSince(compiler, since, limit)} and ${highest('revision')}`,
       until !== undefined && `revision <= ${bindRevision(compiler, until)}`,
       `case ${touches.map((it) => `when ${it} then true`).join(' ')} else false end`,
     ]

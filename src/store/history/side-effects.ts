@@ -1,18 +1,18 @@
 import { identityOf, keyOfEntity } from '../../engine/keys.js'
 import { resultShape } from '../../engine/result-shape.js'
 import { InvalidArgumentError, StaleEntityError } from '../../errors.js'
-import { entriesOf, OPERATION, REVISION, sameKey, sqlOf, type Period } from '../../schema/history-format.js'
+import { entriesOf, OPERATION, sameKey, sqlOf, type Period } from '../../schema/history-format.js'
 import { quote, type Table } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
 import { publicKey } from '../../selection/target.js'
 import type { Call } from '../context.js'
 import { requireWritable } from '../write/write.js'
-import { namesOf, rowsAt } from './as-of.js'
 import { keyEntityOf, KeySet, keysIn, restoredColumns, THEN } from './compare.js'
 import type { Goal } from './goal.js'
-import { previousEntries } from './own-revision.js'
+import { isOwnEntrySql, previousEntries } from './own-revision.js'
 import { periodsOf, queryRows } from './periods.js'
 import { hasEntriesSql } from './revisions.js'
+import { namesOf, rowsAt } from './rows-at.js'
 
 /** An entry of the open transaction. */
 interface OwnEntry {
@@ -117,7 +117,7 @@ export class SideEffects {
       const texts = period.columns.map((name) => `cast(${quote(name)} as text)`)
       const sql =
         `select ${[...key, OPERATION, ...texts].join(', ')} ` +
-        `from ${sqlOf(entriesOf(period))} ${table?.alias ?? ''} where ${REVISION} = ${syntax.ownRevision}`
+        `from ${sqlOf(entriesOf(period))} ${table?.alias ?? ''} where ${isOwnEntrySql(syntax)}`
       const entries = (await queryRows(call, () => sql, table)).map((raw) => {
         const rest = raw.slice(table?.key.length) as string[]
         const [operation, values] = [rest[0], JSON.stringify(rest)]
@@ -144,7 +144,7 @@ export class SideEffects {
     const rows = await queryRows(
       call,
       (compiler) =>
-        `select ${resultShape(syntax, table, table.key).sql}, (select 1 from ${compiler.text(rowsAt(table, this.#revision - 1))} ${THEN} ` +
+        `select ${resultShape(syntax, table, table.key).sql}, (select 1 from ${compiler.text(rowsAt(table, this.#revision - 1, keys))} ${THEN} ` +
         `where ${sameKey(namesOf(table.key), THEN, alias)} and ${same}) from ` +
         (moment === 'now'
           ? `${table.sql} where`

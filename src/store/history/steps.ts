@@ -15,9 +15,9 @@ import {
 import type { Column, Relation, Table } from '../../schema/model.js'
 import type { KeyValue } from '../../schema/values.js'
 import type { Call } from '../context.js'
-import { namesOf, rowsAt } from './as-of.js'
 import { keysIn, restoredColumns, THEN, updatedColumns, valueThen } from './compare.js'
 import { queryRows } from './periods.js'
+import { namesOf, rowsAt } from './rows-at.js'
 
 /** Rows of one table that are to be as they were. */
 export interface RestoreStep {
@@ -93,7 +93,7 @@ export class Restorer {
     const { alias, version, updatedAt } = table
     const restored = restoredColumns(table).filter((column) => !unlinked.includes(column))
     const from = (compiler: Compiler, some: readonly KeyValue[]): string =>
-      `from ${compiler.text(rowsAt(table, this.#revision))} ${alias} where ${compiler.matchAny(table, table.key, some)}`
+      `from ${compiler.text(rowsAt(table, this.#revision, some))} ${alias} where ${compiler.matchAny(table, table.key, some)}`
 
     // Rows that never had a NOT NULL column leave it to its default, so rows go in groups by what they lack.
     const lacking = restored.filter(
@@ -145,7 +145,7 @@ export class Restorer {
       const items = [...assignments]
       if (updatedAt) items.push(`${updatedAt.sql} = ${this.#stamp(compiler, updatedAt)}`)
       return (
-        `update ${table.sql} set ${items.join(', ')} from ${compiler.text(rowsAt(table, this.#revision))} ${THEN} ` +
+        `update ${table.sql} set ${items.join(', ')} from ${compiler.text(rowsAt(table, this.#revision, keys))} ${THEN} ` +
         `where ${sameKey(namesOf(table.key), THEN, alias)} and ${compiler.matchAny(table, table.key, keys)}`
       )
     })

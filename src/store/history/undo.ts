@@ -10,11 +10,12 @@ import { checkWholeNumber } from '../../util/options.js'
 import { describeCall, type Call, type Context } from '../context.js'
 import { keysOf } from '../write/lock-and-check.js'
 import { requireWritable, write } from '../write/write.js'
-import { refuseInPast, rowsAt } from './as-of.js'
+import { refuseInPast } from './as-of.js'
 import { changedSince, keyEntityOf, KeySet, keysIn } from './compare.js'
 import { loadPeriods, periodsOf, queryRows } from './periods.js'
 import { parseRestoreOptions, restoreRows } from './restore-rows.js'
 import { hasEntriesSql, recordedTables } from './revisions.js'
+import { rowsAt } from './rows-at.js'
 import { SideEffects } from './side-effects.js'
 import { inUsualOrder, type RestoreStep } from './steps.js'
 
@@ -89,7 +90,10 @@ async function stepsFor(call: Call, table: Table, revision: number): Promise<Res
   const now = selectionOf(call, table, keys, undefined, 'include')
   const present = new KeySet(keysOf(table, await lockRows(call, now, table.key, 'ForUpdate')))
   const before = new KeySet(
-    keysOf(table, await readRows(call, { ...now, virtualRows: rowsAt(table, revision - 1) }, table.key)),
+    keysOf(
+      table,
+      await readRows(call, { ...now, virtualRows: rowsAt(table, revision - 1, keys) }, table.key),
+    ),
   )
   if (keys.some((it, i) => did(i) !== 'create' && !before.has(it))) throw notWhollyRecorded(revision)
 

@@ -145,7 +145,7 @@ function readLocked(context: ExecutionContext, selection: Selection, { columns }
 }
 
 /** Describes a call that takes a query alone, and runs it. */
-function selecting<T>(
+function selecting<T extends Entity[] | number | boolean>(
   context: Context,
   table: Table,
   given: { readonly query?: unknown; readonly keys?: Target['keys'] },
