@@ -7,6 +7,9 @@ import pg from 'pg'
 export const modern = Number.parseInt(process.versions.node) >= 22
 export const Database = createRequire(new URL(modern ? './' : '../', import.meta.url))('better-sqlite3')
 
+// jsonb_each saves parsing each element again, but the SQLite of older versions lacks it.
+export const JSON_EACH = modern ? 'jsonb_each' : 'json_each'
+
 export const ROWS = 100_000
 
 /** The nth of a sequence that visits every key, out of order. */
@@ -29,6 +32,9 @@ export const fromText = (text) => new Date(`${text.replace(' ', 'T')}Z`)
  * A unary plus hides the value from the planner, so the statement stays prepared.
  */
 export const prepareOnce = (database, sql) => database.prepare(sql.replaceAll('?', '+?')).raw()
+
+/** One array for each field, which PostgreSQL's `unnest` turns back into rows. */
+export const lists = (rows, ...fields) => fields.map((field) => rows.map((row) => row[field]))
 
 export const itemTable = (name, key) =>
   `create table ${name} (id ${key} primary key, name text not null, note text not null, rank integer not null,
@@ -81,6 +87,13 @@ export const addPostgresItems = (pool, from, to, table = 'item') =>
     insert into ${table} select n, 'Item ' || n::int8 * 7919 % 1000003, 'A note of an ordinary length, for row ' || n, n % 1000,
       n % 3 > 0, 'epoch'::timestamptz + (1700000000000 + n::int8 * 61001) * interval '1 millisecond'
     from generate_series(${from}, ${to}) n`)
+
+const parseTime = (text) => new Date(text)
+const getTypeParser = (type) =>
+  type === pg.types.builtins.TIMESTAMPTZ ? parseTime : pg.types.getTypeParser(type)
+
+/** A pool that parses times as Drizzle does, which takes half as long as pg's own parser. */
+export const fastPool = (url) => new pg.Pool({ connectionString: url, types: { getTypeParser } })
 
 /** A new database on the server, and a pool on it. */
 export async function createPostgres(server, ddl) {
@@ -152,6 +165,12 @@ export const schema = {
     },
   },
 }
+
+/** Makes a page of rows that each carry `count(*) over ()`, which saves PostgreSQL a round trip. */
+export const splitTotal = (rows) => ({
+  items: rows.map(({ id, name, note, rank, active, created }) => ({ id, name, note, rank, active, created })),
+  total: Number(rows[0].total),
+})
 
 /** Puts albums under artists and tracks under albums, as hand-written code would. */
 export function nest(artists, albums, tracks) {

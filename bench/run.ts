@@ -1,13 +1,14 @@
-// npm run bench [-- <part> [job …]]. Without a part, it runs `application` and `peers`.
-// `all` runs every part, and draws the chart.
+// npm run bench [-- <part> [job …]]. Without a part, it runs `application` and `peers`. `all` runs every part, and
+// draws docs/performance.svg. BENCH_CHART names a file for the chart of any other run.
 import { execSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { cpSync, existsSync, rmSync } from 'node:fs'
-import { cpus, totalmem } from 'node:os'
-import { resolve } from 'node:path'
+import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { cpus, tmpdir, totalmem } from 'node:os'
+import { join, resolve } from 'node:path'
 import { startPostgres } from '../test/support/postgres.js'
+import { chart } from './chart.js'
 
-const PARTS = ['application', 'peers', 'features', 'growth', 'startup', 'types', 'copy']
+const PARTS = ['application', 'latency', 'peers', 'features', 'growth', 'startup', 'types', 'copy']
 const [part, ...jobs] = process.argv.slice(2)
 if (part && part !== 'all' && !PARTS.includes(part))
   throw new Error(`The parts are ${PARTS.join(', ')} and all.`)
@@ -26,7 +27,9 @@ console.log(
   `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node.js ${version}\n`,
 )
 
-const env = { ...process.env, ...(part === 'all' && { BENCH_CHART: resolve('docs/performance.svg') }) }
+const folder = mkdtempSync(join(tmpdir(), 'kysely-store-bench-'))
+process.on('exit', () => rmSync(folder, { recursive: true }))
+const env = { ...process.env, BENCH_RESULTS: join(folder, 'results.jsonl') }
 for (const name of part === 'all' ? PARTS : part ? [part] : ['application', 'peers']) {
   const server = existsSync(`bench/${name}.js`) ? await startPostgres() : undefined
   const child = server
@@ -35,4 +38,10 @@ for (const name of part === 'all' ? PARTS : part ? [part] : ['application', 'pee
   const [code] = await once(child, 'exit')
   await server?.stop()
   if (code !== 0) process.exit(1)
+}
+
+const chartFile = process.env.BENCH_CHART ?? (part === 'all' ? 'docs/performance.svg' : undefined)
+if (chartFile && existsSync(env.BENCH_RESULTS)) {
+  const lines = readFileSync(env.BENCH_RESULTS, 'utf8').trim().split('\n')
+  writeFileSync(chartFile, chart(lines.map((line) => JSON.parse(line))))
 }

@@ -1,6 +1,5 @@
 // The floor: hand-written prepared statements that keep the store's rules, with array rows mapped by hand.
-import pg from 'pg'
-import { fromText, prepareOnce, toText } from '../data.js'
+import { fastPool, fromText, prepareOnce, toText } from '../data.js'
 import { columnsOf } from './data.js'
 
 const all = (table) => columnsOf(table).map((column) => `${table}.${column}`)
@@ -100,7 +99,7 @@ export function sqlite(database) {
 }
 
 export function postgres(url) {
-  const pool = new pg.Pool({ connectionString: url })
+  const pool = fastPool(url)
   const { toInvoice, toCustomer } = mappers((date) => date)
   const { toLine } = mappers((text) => new Date(text))
   const texts = {

@@ -6,9 +6,11 @@ import { choose, compare, crowd } from '../compare.js'
 import { key, ROWS } from '../data.js'
 import { customerOf, fillSqlite, isDeleted, openSqlite, STATUSES, tenantOf, TENANTS } from './data.js'
 import * as driver from './driver.js'
+import * as drizzle from './drizzle.js'
+import * as kysely from './kysely.js'
 import * as store from './store.js'
 
-const PEERS = choose({ driver, 'kysely-store': store })
+const PEERS = choose({ driver, 'kysely-store': store, Kysely: kysely, 'Drizzle, prepared': drizzle })
 
 /** The arguments of every job, for a request about one invoice. */
 function requestFor(id, n) {

@@ -1,6 +1,5 @@
 // The floor: the bare driver at its best, with prepared statements and array rows mapped by hand.
-import pg from 'pg'
-import { fromText, nest, prepareOnce, toText } from '../data.js'
+import { fastPool, fromText, JSON_EACH, lists, nest, prepareOnce, toText } from '../data.js'
 
 const ALL = 'id, name, note, rank, active, created'
 const toArtist = (row) => ({ id: row[0], name: row[1] })
@@ -21,28 +20,29 @@ export function sqlite(database) {
   const one = prepare(`select ${ALL} from item where id = ?`)
   const many = prepare(`select ${ALL} from item where ${listed}`)
   const query = prepare(`select ${ALL} from item where rank = ? and active = 1 order by id desc limit 20`)
+  // One statement for a list is faster than a prepared statement for each row.
   const insert = prepare(
-    `insert into item (name, note, rank, active, created) values (?, ?, ?, ?, ?) returning ${ALL}`,
+    `insert into item (name, note, rank, active, created)
+     select value ->> 0, value ->> 1, value ->> 2, value ->> 3, value ->> 4 from ${JSON_EACH}(?) returning ${ALL}`,
   )
-  const update = prepare(`update item set name = ?, active = ? where id = ? returning ${ALL}`)
+  const update = prepare(
+    `update item set name = given.value ->> 1, active = given.value ->> 2 from ${JSON_EACH}(?) given
+     where item.id = given.value ->> 0 returning ${ALL}`,
+  )
   const remove = prepare(`delete from item where ${listed} returning ${ALL}`)
   const page = prepare(`select ${ALL} from item where rank = ? order by name, id limit 20 offset 20`)
   const count = prepare('select count(*) from item where rank = ?')
   const [artists, albums, tracks] = ['artist', 'album', 'track'].map((table) =>
     prepare(`select * from ${table} order by id`),
   )
-  const create = database.transaction((rows) =>
-    rows.map((it) => toItem(insert.get(it.name, it.note, it.rank, it.active ? 1 : 0, toText(it.created)))),
-  )
-  const change = database.transaction((rows) =>
-    rows.map((it) => toItem(update.get(it.name, it.active ? 1 : 0, it.id))),
-  )
+  const write = (statement, rows, toArray) => statement.all(JSON.stringify(rows.map(toArray))).map(toItem)
   return {
     one: async (id) => toItem(one.get(id)),
     many: async (ids) => many.all(JSON.stringify(ids)).map(toItem),
     query: async (rank) => query.all(rank).map(toItem),
-    create: async (rows) => create(rows),
-    update: async (rows) => change(rows),
+    create: async (rows) =>
+      write(insert, rows, (it) => [it.name, it.note, it.rank, it.active, toText(it.created)]),
+    update: async (rows) => write(update, rows, (it) => [it.id, it.name, it.active]),
     destroy: async (ids) => remove.all(JSON.stringify(ids)).map(toItem),
     page: async (rank) => ({ items: page.all(rank).map(toItem), total: count.get(rank)[0] }),
     music: async () =>
@@ -51,7 +51,7 @@ export function sqlite(database) {
 }
 
 export function postgres(url) {
-  const pool = new pg.Pool({ connectionString: url })
+  const pool = fastPool(url)
   const toItem = (row) => ({
     id: row[0],
     name: row[1],
@@ -62,7 +62,6 @@ export function postgres(url) {
   })
   const run = async (name, text, values, map = toItem) =>
     (await pool.query({ name, text, values, rowMode: 'array' })).rows.map(map)
-  const lists = (rows, ...fields) => fields.map((field) => rows.map((row) => row[field]))
   const all = (table, map) => run(table, `select * from ${table} order by id`, [], map)
   return {
     one: async (id) => (await run('one', `select ${ALL} from item where id = $1`, [id]))[0],

@@ -1,12 +1,21 @@
-import { and, asc, count, defineRelations, desc, eq, inArray, sql } from 'drizzle-orm'
+import { and, asc, count, defineRelations, desc, eq, getColumns, sql } from 'drizzle-orm'
 import { drizzle as onSqlite } from 'drizzle-orm/better-sqlite3'
 import { drizzle as onPostgres } from 'drizzle-orm/node-postgres'
 import * as p from 'drizzle-orm/pg-core'
 import * as s from 'drizzle-orm/sqlite-core'
 import pg from 'pg'
+import { JSON_EACH, lists, splitTotal } from '../data.js'
 
 /** Drizzle's timestamps on SQLite are integers, so its table holds those. */
 export const time = (date) => date.getTime()
+
+/** Drizzle binds a limit, and either engine may then plan a prepared statement again for each call. */
+export const inline = (number) => sql.raw(String(number))
+
+/** Keeps a statement prepared on SQLite, as `prepareOnce` does. */
+export const unplanned = (value) => sql`+${value}`
+
+const CREATED = ['name', 'note', 'rank', 'active', 'created']
 
 function tablesOf(table, { integer, text }, own) {
   const id = () => integer().primaryKey()
@@ -33,48 +42,49 @@ function tablesOf(table, { integer, text }, own) {
   return { item: tables.item, relations }
 }
 
-/** A statement whose length depends on a list cannot be prepared, so the prepared form has fewer jobs. */
-function jobs(db, item, prepared, { updateAll, close }) {
+/**
+ * Makes a function that runs the query `build(...values)`. If `prepared`, the query is built once, with placeholders.
+ * `execute` runs a query or a prepared statement.
+ */
+const runner = (prepared, execute) => (name, build) => {
+  if (!prepared) return (...values) => execute(build(...values.map((value) => sql.param(value))))
+  const statement = build(...Array.from(build, (_, i) => sql.placeholder(String(i)))).prepare(name)
+  return (...values) => execute(statement, values)
+}
+
+const pageOf = (query, item, rank) =>
+  query
+    .from(item)
+    .where(eq(item.rank, rank))
+    .orderBy(asc(item.name), asc(item.id))
+    .limit(inline(20))
+    .offset(inline(20))
+
+/** The jobs that both engines do alike. A list of keys is one parameter, made by `pack` and read by `listed`. */
+function jobs(db, item, define, { given = (value) => value, listed, pack = (ids) => ids }) {
   const items = () => db.select().from(item)
   const byId = { id: 'asc' }
-  const queries = {
-    one: (id) => items().where(eq(item.id, id)),
-    query: (rank) =>
-      items()
-        .where(and(eq(item.rank, rank), eq(item.active, true)))
-        .orderBy(desc(item.id))
-        .limit(20),
-    page: (rank) =>
-      items().where(eq(item.rank, rank)).orderBy(asc(item.name), asc(item.id)).limit(20).offset(20),
-    total: (rank) => db.select({ total: count() }).from(item).where(eq(item.rank, rank)),
-    music: () =>
-      db.query.artist.findMany({
-        orderBy: byId,
-        with: { album: { orderBy: byId, with: { track: { orderBy: byId } } } },
-      }),
-  }
-  const run = { ...queries }
-  for (const [name, build] of prepared ? Object.entries(queries) : []) {
-    const statement = build(sql.placeholder('value')).prepare(name)
-    run[name] = (value) => statement.execute({ value })
-  }
-  const fixed = {
-    one: async (id) => (await run.one(id))[0],
-    query: async (rank) => await run.query(rank),
-    page: async (rank) => ({ items: await run.page(rank), total: (await run.total(rank))[0].total }),
-    music: async () => await run.music(),
-    close,
-  }
-  if (prepared) return fixed
+  const one = define('one', (id) => items().where(eq(item.id, id)))
+  const many = define('many', (ids) => items().where(listed(ids)))
+  const query = define('query', (rank) =>
+    items()
+      .where(and(eq(item.rank, given(rank)), sql`${item.active}`))
+      .orderBy(desc(item.id))
+      .limit(inline(20)),
+  )
+  const music = define('music', () =>
+    db.query.artist.findMany({
+      orderBy: byId,
+      with: { album: { orderBy: byId, with: { track: { orderBy: byId } } } },
+    }),
+  )
+  const destroy = define('destroy', (ids) => db.delete(item).where(listed(ids)).returning())
   return {
-    ...fixed,
-    many: async (ids) => await items().where(inArray(item.id, ids)),
-    create: async (rows) => await db.insert(item).values(rows).returning(),
-    update: async (rows) =>
-      updateAll(rows, (tx, { id, ...values }) =>
-        tx.update(item).set(values).where(eq(item.id, id)).returning(),
-      ),
-    destroy: async (ids) => await db.delete(item).where(inArray(item.id, ids)).returning(),
+    one: async (id) => (await one(id))[0],
+    many: async (ids) => many(pack(ids)),
+    query: async (rank) => query(rank),
+    music: async () => music(),
+    destroy: async (ids) => destroy(pack(ids)),
   }
 }
 
@@ -85,9 +95,42 @@ export function sqlite(client, prepared) {
     created: s.integer({ mode: 'timestamp_ms' }).notNull(),
   })
   const db = onSqlite({ client, relations, jit: true })
-  return jobs(db, item, prepared, {
-    updateAll: (rows, one) => db.transaction((tx) => rows.map((row) => one(tx, row).get())),
-  })
+  // A relational query has `all` only once it is prepared.
+  const define = runner(prepared, (query, values) => (query.all ? query.all(values) : query.sync()))
+  const each = (json) => sql`${sql.raw(JSON_EACH)}(${json})`
+  const page = define('page', (rank) => pageOf(db.select(), item, unplanned(rank)))
+  const total = define('total', (rank) =>
+    db
+      .select({ total: count() })
+      .from(item)
+      .where(eq(item.rank, unplanned(rank))),
+  )
+  // One statement for a list is faster here than a prepared statement for each row.
+  const create = define('create', (json) =>
+    db
+      .insert(item, ...CREATED)
+      .select(sql`select value ->> 0, value ->> 1, value ->> 2, value ->> 3, value ->> 4 from ${each(json)}`)
+      .returning(),
+  )
+  const update = define('update', (json) =>
+    db
+      .update(item)
+      .set({ name: sql`given.value ->> 1`, active: sql`given.value ->> 2` })
+      .from(sql`${each(json)} given`)
+      .where(eq(item.id, sql`given.value ->> 0`))
+      .returning(getColumns(item)),
+  )
+  return {
+    ...jobs(db, item, define, {
+      given: unplanned,
+      listed: (json) => sql`${item.id} in (select value from json_each(${json}))`,
+      pack: JSON.stringify,
+    }),
+    page: async (rank) => ({ items: page(rank), total: total(rank)[0].total }),
+    create: async (rows) =>
+      create(JSON.stringify(rows.map((it) => [it.name, it.note, it.rank, it.active, time(it.created)]))),
+    update: async (rows) => update(JSON.stringify(rows.map((it) => [it.id, it.name, it.active]))),
+  }
 }
 
 export function postgres(url, prepared) {
@@ -98,11 +141,31 @@ export function postgres(url, prepared) {
   })
   const client = new pg.Pool({ connectionString: url })
   const db = onPostgres({ client, relations, jit: true })
-  const updateAll = (rows, one) =>
-    db.transaction(async (tx) => {
-      const updated = []
-      for (const row of rows) updated.push(...(await one(tx, row)))
-      return updated
-    })
-  return jobs(db, item, prepared, { updateAll, close: () => client.end() })
+  const define = runner(prepared, (query, values) => query.execute(values))
+  const page = define('page', (rank) =>
+    pageOf(db.select({ ...getColumns(item), total: sql`count(*) over ()` }), item, rank),
+  )
+  const create = define('create', (name, note, rank, active, created) =>
+    db
+      .insert(item, ...CREATED)
+      .select(
+        sql`select * from unnest(${name}::text[], ${note}::text[], ${rank}::int[], ${active}::bool[], ${created}::timestamptz[])`,
+      )
+      .returning(),
+  )
+  const update = define('update', (id, name, active) =>
+    db
+      .update(item)
+      .set({ name: sql`given.n`, active: sql`given.a` })
+      .from(sql`unnest(${id}::int[], ${name}::text[], ${active}::bool[]) given(i, n, a)`)
+      .where(eq(item.id, sql`given.i`))
+      .returning(getColumns(item)),
+  )
+  return {
+    ...jobs(db, item, define, { listed: (ids) => sql`${item.id} = any(${ids})` }),
+    page: async (rank) => splitTotal(await page(rank)),
+    create: (rows) => create(...lists(rows, ...CREATED)),
+    update: (rows) => update(...lists(rows, 'id', 'name', 'active')),
+    close: () => client.end(),
+  }
 }
