@@ -2,6 +2,7 @@ import js from '@eslint/js'
 import { defineConfig } from 'eslint/config'
 import ts from 'typescript-eslint'
 import imports from './scripts/eslint-imports.js'
+import steps from './scripts/eslint-steps.js'
 
 // What each entry of src/ stands on. It may import from those, and from all that they stand on.
 const layers = {
@@ -36,10 +37,11 @@ export default defineConfig(
   {
     files: ['src/**'],
     languageOptions: { parserOptions: { projectService: true } },
-    plugins: { imports },
+    plugins: { imports, steps },
     rules: {
       'imports/layers': ['error', layers],
       'imports/no-circle': 'error',
+      'steps/must-run': 'error',
       '@typescript-eslint/explicit-module-boundary-types': 'error',
       '@typescript-eslint/no-floating-promises': 'error',
     },

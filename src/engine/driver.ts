@@ -67,7 +67,10 @@ export interface WriteCall {
   readonly guard?: Guard
 }
 
-/** The rules of a write, for its one statement to enforce. The conditions call the row by its table's alias. */
+/**
+ * The rules of a write, for its one statement to enforce. The conditions call the row by its table's alias. A database
+ * that is not remote gets one only for an update of one row.
+ */
 export interface Guard {
   /** Tells apart the guards of calls that have the same description. */
   readonly id: string
@@ -93,24 +96,24 @@ export interface Upsert {
 /** Bulk writes. Each returns the rows as the database then holds them, in any order. Updates raise the version. */
 export interface Writer {
   /** Returns every row, in input order, or fails. Either all rows have a value for the auto-numbered column, or none has. */
-  insert(table: Table, rows: readonly Values[], call: WriteCall): Promise<Entity[]>
+  insert(table: Table, rows: readonly Values[], call: WriteCall): Eventually<Entity[]>
   /** Each row holds its key, and at least one column to write. */
-  update(table: Table, rows: readonly Values[], call: WriteCall): Promise<Entity[]>
-  change(table: Table, keys: readonly KeyValue[], change: Change, call: WriteCall): Promise<Entity[]>
-  delete(table: Table, keys: readonly KeyValue[], call: WriteCall): Promise<Entity[]>
+  update(table: Table, rows: readonly Values[], call: WriteCall): Eventually<Entity[]>
+  change(table: Table, keys: readonly KeyValue[], change: Change, call: WriteCall): Eventually<Entity[]>
+  delete(table: Table, keys: readonly KeyValue[], call: WriteCall): Eventually<Entity[]>
   /**
-   * Where round trips count: runs a write that has a `guard`, as the first thing in its transaction. Undefined says that
-   * nothing was written, and that steps must follow: the table needs them, or only they can give the exact error.
+   * Runs a write that has a `guard`, in a transaction that has begun. Undefined says that nothing was written, and that
+   * steps must follow: the table needs them, or only they can give the exact error.
    */
-  attempt?(table: Table, write: () => Promise<Entity[] | undefined>): Promise<Entity[] | undefined>
+  attempt(table: Table, write: () => Eventually<Entity[] | undefined>): Eventually<Entity[] | undefined>
   /** Only inside `attempt`. */
-  upsert?(table: Table, upsert: Upsert, call: WriteCall): Promise<Entity[]>
+  upsert(table: Table, upsert: Upsert, call: WriteCall): Eventually<Entity[]>
   /** A subquery over rows that are not stored. It has the table's columns, then each row's position in the list. */
-  virtualRows(table: Table, rows: readonly Values[], position: Column): Promise<OperationNode>
+  virtualRows(table: Table, rows: readonly Values[], position: Column): Eventually<OperationNode>
   /** The number after the highest that an auto-numbered column holds, if its sequence is behind that. */
-  nextPastSequence(table: Table, column: Column): Promise<bigint | undefined>
+  nextPastSequence(table: Table, column: Column): Eventually<bigint | undefined>
   /** Moves the sequences of these columns past what the table holds. */
-  advanceSequences(table: Pick<Table, 'sql'>, columns: readonly string[]): Promise<void>
+  advanceSequences(table: Pick<Table, 'sql'>, columns: readonly string[]): Eventually<void>
 }
 
 export interface BeginOptions {

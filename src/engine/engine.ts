@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks'
 import type { DatabaseIntrospector, DialectAdapter, Kysely } from 'kysely'
 import { ConnectionError, InvalidArgumentError } from '../errors.js'
 import type { Model } from '../schema/model.js'
-import type { Eventually } from '../util/eventually.js'
+import { andThen, runSteps, wait, type Eventually, type Steps } from '../util/eventually.js'
 import type { Purpose } from './call-queue.js'
 import type { Compiler } from './compiler/compiler.js'
 import type { Syntax } from './compiler/syntax.js'
@@ -135,34 +135,54 @@ export class Engine {
   }
 
   /** Opens a transaction, or a savepoint within the current one. The caller must end it. */
-  async open(explicit: Transaction | undefined, settings: TransactionSettings): Promise<Transaction> {
-    for (let parent; (parent = this.current(explicit));) {
-      const waiting = parent.queue.lock(settings.readOnly ? 'read' : 'write')
-      const host = waiting ? await waiting : parent
-      if (parent.state === 'open') return new Transaction(parent, settings, () => host.queue.unlock(), host)
-      host.queue.unlock()
-    }
-    const connection = await this.acquire()
-    return new Transaction(connection, settings, (maybeInTransaction) =>
-      this.release(connection, maybeInTransaction),
+  open(explicit: Transaction | undefined, settings: TransactionSettings): Eventually<Transaction> {
+    const parent = this.current(explicit)
+    if (parent) return this.#openSavepoint(explicit, parent, settings)
+    return andThen(
+      this.acquire(),
+      (connection) =>
+        new Transaction(connection, settings, (maybeInTransaction) =>
+          this.release(connection, maybeInTransaction),
+        ),
     )
   }
 
+  /** Asynchronous on SQLite too, so that on both engines calls made together take turns and fail with their parent. */
+  async #openSavepoint(
+    explicit: Transaction | undefined,
+    parent: Transaction,
+    settings: TransactionSettings,
+  ): Promise<Transaction> {
+    const waiting = parent.queue.lock(settings.readOnly ? 'read' : 'write')
+    const host = waiting ? await waiting : parent
+    if (parent.state === 'open') return new Transaction(parent, settings, () => host.queue.unlock(), host)
+    host.queue.unlock()
+    return this.open(explicit, settings)
+  }
+
   /** Runs work in a new transaction or savepoint. The work must call `begin`, unless it is a single statement. */
-  async transact<T>(
+  transact<T>(
     explicit: Transaction | undefined,
     settings: TransactionSettings,
     work: (transaction: Transaction) => Eventually<T>,
-  ): Promise<T> {
-    const transaction = await this.open(explicit, settings)
+  ): Eventually<T> {
+    return runSteps(this.#transact(explicit, settings, work))
+  }
+
+  *#transact<T>(
+    explicit: Transaction | undefined,
+    settings: TransactionSettings,
+    work: (transaction: Transaction) => Eventually<T>,
+  ): Steps<T> {
+    const transaction = yield* wait(this.open(explicit, settings))
     let result: T
     try {
-      result = await work(transaction)
+      result = yield* wait(work(transaction))
     } catch (error) {
-      await transaction.rollback(error)
+      yield* wait(transaction.rollback(error))
       throw error
     }
-    await transaction.commit()
+    yield* transaction.commit()
     return result
   }
 

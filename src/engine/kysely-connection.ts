@@ -1,7 +1,7 @@
 import type { CompiledQuery, DatabaseConnection, QueryResult, TransactionSettings } from 'kysely'
 import { InvalidArgumentError } from '../errors.js'
 import { quote } from '../schema/model.js'
-import type { Eventually } from '../util/eventually.js'
+import { andThen, runSteps, type Eventually } from '../util/eventually.js'
 import type { Connection } from './driver.js'
 import type { Engine } from './engine.js'
 import { executeQuery } from './execute-query.js'
@@ -40,7 +40,7 @@ export class KyselyConnection implements DatabaseConnection {
   }
 
   /** The transaction to join, or else the connection to use. */
-  async #transactionOrConnection(): Promise<Transaction | Connection> {
+  #transactionOrConnection(): Eventually<Transaction | Connection> {
     if (this.#released) {
       throw new InvalidArgumentError(
         'The statement came after its transaction or connection ended. Await it inside.',
@@ -50,12 +50,20 @@ export class KyselyConnection implements DatabaseConnection {
       this.transaction ??
       this.#connection ??
       this.#engine.current(this.#explicit) ??
-      (this.#connection = await this.#engine.acquire())
+      andThen(this.#engine.acquire(), (connection) => (this.#connection = connection))
     )
   }
 
-  async executeQuery<R>(query: CompiledQuery): Promise<QueryResult<R>> {
-    if (this.#actor === undefined || this.transaction || !mayWrite(query)) return this.#execute(query)
+  executeQuery<R>(query: CompiledQuery): Promise<QueryResult<R>> {
+    if (this.#actor !== undefined && !this.transaction && mayWrite(query)) return this.#executeAsActor(query)
+    try {
+      return Promise.resolve(this.#execute(query))
+    } catch (error) {
+      return Promise.reject(error)
+    }
+  }
+
+  async #executeAsActor<R>(query: CompiledQuery): Promise<QueryResult<R>> {
     // History records the actor per transaction, so even one statement needs one.
     await this.#begin({ implicit: true })
     try {
@@ -67,13 +75,15 @@ export class KyselyConnection implements DatabaseConnection {
     }
   }
 
-  async #execute<R>(query: CompiledQuery): Promise<QueryResult<R>> {
+  #execute<R>(query: CompiledQuery): Eventually<QueryResult<R>> {
     const engine = this.#engine
-    const place = await this.#transactionOrConnection()
     const work = (connection: Connection): Eventually<QueryResult<R>> =>
       executeQuery(engine, connection, query)
-    if (!(place instanceof Transaction)) return work(place)
-    return engine.use(this.transaction ?? this.#explicit, work, onlyReads(query) ? 'read' : 'write')
+    return andThen(this.#transactionOrConnection(), (place) =>
+      place instanceof Transaction
+        ? engine.use(this.transaction ?? this.#explicit, work, onlyReads(query) ? 'read' : 'write')
+        : work(place),
+    )
   }
 
   /** Reads the result whole, so that no connection is held while the caller loops and makes other calls. */
@@ -126,7 +136,7 @@ export class KyselyConnection implements DatabaseConnection {
 
   async commit(depth = 0): Promise<void> {
     try {
-      for (; this.#stack.length > depth; this.#stack.pop()) await this.transaction!.commit()
+      for (; this.#stack.length > depth; this.#stack.pop()) await runSteps(this.transaction!.commit())
     } catch (error) {
       // They stay on the stack, so that statements are refused until the caller rolls back.
       for (const { transaction } of this.#stack.slice(depth).reverse()) await transaction.rollback(error)
@@ -161,7 +171,7 @@ export class KyselyConnection implements DatabaseConnection {
 
   async release(): Promise<void> {
     this.#released = true
-    await this.rollback()
+    if (this.#stack.length > 0) await this.rollback()
     this.#releaseConnection()
   }
 

@@ -1,6 +1,6 @@
 import { TransactionAbortedError } from '../errors.js'
 import type { Table } from '../schema/model.js'
-import type { Eventually } from '../util/eventually.js'
+import { wait, type Eventually, type Steps } from '../util/eventually.js'
 import { CallQueue } from './call-queue.js'
 import type { BeginOptions, Connection } from './driver.js'
 import { doomsTransaction } from './failure.js'
@@ -134,22 +134,22 @@ export class Transaction {
     this.assertUsable()
     this.#begun = true
     return this.use((connection) => connection.begin(this.#depth, this.settings)) as Eventually<void>
-  }
+  };
 
   /** Waits for the calls already made, then commits. On failure it has rolled back. */
-  async commit(): Promise<void> {
+  *commit(): Steps<void> {
     const waiting = this.queue.lock('commit')
-    const host = waiting ? await waiting : this
+    const host = waiting ? yield* wait(waiting) : this
     try {
       if (host !== this) return this.#commitAroundGuest()
       const committing = this.use(
         (connection) => this.#begun && connection.commit(this.#depth, this.settings.table),
       )
-      if (committing instanceof Promise) await committing
+      yield* wait(committing)
       this.state = 'committed'
       this.#release(false)
     } catch (error) {
-      await this.rollback(error)
+      yield* wait(this.rollback(error))
       throw error
     } finally {
       host.queue.unlock()

@@ -1,4 +1,4 @@
-import { DatabaseError } from '../errors.js'
+import { DatabaseError, ScopeViolationError } from '../errors.js'
 import { quote, type Column, type Table } from '../schema/model.js'
 import type { Canonical, Entity, KeyValue } from '../schema/values.js'
 import type { Compiler } from './compiler/compiler.js'
@@ -7,6 +7,7 @@ import type { BoundStatement, Change, Statement, Values, WriteCall } from './dri
 import type { CacheKey } from './plans/cache-key.js'
 import { findPlan, keepPlan, type Plan } from './plans/plan.js'
 import { Slot } from './plans/slot.js'
+import { resultShape } from './result-shape.js'
 
 /** Key columns come first in a table, and so in `Values`. */
 export function keyOfValues(table: Table, row: Values): KeyValue {
@@ -60,7 +61,12 @@ export function compileWrite(
     const slots = data.map((_, i) => Slot.at(own.length + i))
     const compiled = compiler.compilePlan(filters, () => write(compiler, slots), values)
     // Without a query, the key's index is the best plan, whatever the filters compare.
-    plan = keepPlan(key, { ...compiled, table, comparisons: guard?.locking ? compiled.comparisons : [] })
+    plan = keepPlan(key, {
+      ...compiled,
+      table,
+      needsBigInt: resultShape(compiler.syntax, table).needsBigInt,
+      comparisons: guard?.locking ? compiled.comparisons : [],
+    })
   }
   return { statement: plan, parameters: plan.parameters(values), values }
 }
@@ -112,3 +118,16 @@ export function requireAllInserted(table: Table, inserted: Entity[], expected: n
     { table: table.id },
   )
 }
+
+export const NO_EXPRESSIONS: Change['expressions'] = new Map()
+
+/** The change that writes a row's values, without its key. */
+export function changeOfRow(table: Table, row: Values): Change {
+  return { values: row.slice().fill(undefined, 0, table.key.length), expressions: NO_EXPRESSIONS }
+}
+
+export const outOfScope = (table: Table): ScopeViolationError =>
+  new ScopeViolationError(
+    `A write would leave a row of ${quote(table.id)} outside the store's scope, and was undone. ` +
+      'Give values that the scope allows.',
+  )

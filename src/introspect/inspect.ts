@@ -50,7 +50,7 @@ export async function inspect<T>(
     })
     return { unreadable, inOtherFormat }
   }
-  const inReadOnlyTransaction = <R>(read: (connection: Connection) => Promise<R>): Promise<R> =>
+  const inReadOnlyTransaction = async <R>(read: (connection: Connection) => Promise<R>): Promise<R> =>
     engine.transact(undefined, { readOnly: true }, async (transaction) => {
       await transaction.begin()
       return transaction.use(read)

@@ -12,21 +12,20 @@ export interface BuilderCall {
 
 /** Gives a function that wraps a builder, and every builder reached through it, so that `handle` makes their calls. */
 export function intercepting(handle: (call: BuilderCall) => unknown): <T>(builder: T) => T {
-  const wrapped = new WeakSet<object>()
+  const WRAPPED = Symbol()
+  const isWrapped = (value: object): boolean => (value as Record<symbol, unknown>)[WRAPPED] === true
 
   function wrap<T>(builder: T): T {
-    if ((typeof builder !== 'function' && !isOperationNodeSource(builder)) || wrapped.has(builder))
+    if ((typeof builder !== 'function' && !isOperationNodeSource(builder)) || isWrapped(builder))
       return builder
-    const proxy = new Proxy(builder as T & Callable, handler) as T & Callable
-    wrapped.add(proxy)
-    return proxy
+    return new Proxy(builder as T & Callable, handler) as T & Callable
   }
 
   /** A callback gets its builder wrapped too. */
   function passOn(parameter: unknown): unknown {
     if (Array.isArray(parameter))
       return parameter.some((it) => typeof it === 'function') ? parameter.map(passOn) : parameter
-    if (typeof parameter !== 'function' || wrapped.has(parameter)) return parameter
+    if (typeof parameter !== 'function' || isWrapped(parameter)) return parameter
     return (...builders: unknown[]) => (parameter as Callable)(...builders.map(wrap))
   }
 
@@ -38,8 +37,10 @@ export function intercepting(handle: (call: BuilderCall) => unknown): <T>(builde
   const handler: ProxyHandler<Callable> = {
     apply: (target, _, parameters: unknown[]) => call(target, '', target, parameters),
     get(target, name) {
-      const member = Reflect.get(target, name) as unknown
+      if (name === WRAPPED) return true
+      const member = (target as unknown as Record<PropertyKey, unknown>)[name]
       if (typeof member !== 'function' || name === 'constructor') return member
+      if (name === 'toOperationNode') return () => Reflect.apply(member, target, [])
       if (name === 'eb' || name === 'fn') return wrap(member)
       return (...parameters: unknown[]) => call(target, name, member as Callable, parameters)
     },

@@ -32,6 +32,7 @@ export interface ShapeOptions {
 }
 
 const NONE = Object.freeze([])
+const NO_OPTIONS = Object.freeze({})
 
 export function parseShape(
   context: Context,
@@ -88,25 +89,28 @@ function parseIncludes(
   if (!isRecord(include)) {
     throw new InvalidArgumentError('`include` takes an object of relations, such as { album: true }.')
   }
-  return Object.entries(include).flatMap(([name, given]) => {
+  const includes: Include[] = []
+  for (const name of Object.keys(include)) {
     const relation = context.engine.model.relation(table, name) ?? unknownRelation(table, name)
-    if (given === undefined || given === false) return []
+    const given = include[name]
+    if (given === undefined || given === false) continue
     if (depth > DEEPEST_INCLUDE) {
       throw new InvalidArgumentError(
         `\`include\` goes ${DEEPEST_INCLUDE} levels deep at most. Read the rest in a second call.`,
       )
     }
-    const options = (given === true ? {} : given) as ShapeOptions & { query?: unknown }
-    checkOptions(`include.${name}`, options, ['query', 'select', 'include'])
-    const needed = [...relation.references, ...relation.table.key]
+    if (given !== true) checkOptions(`include.${name}`, given, ['query', 'select', 'include'])
+    const options = (given === true ? NO_OPTIONS : given) as ShapeOptions & { query?: unknown }
     description.table(relation.table)
     description.token(relation)
     const query = description.query(relation.table, options.query)
+    const needed = options.select === undefined ? NONE : [...relation.references, ...relation.table.key]
     const shape = parseShape(context, description, relation.table, options, needed, depth)
     // The statement that reads all relations at once depends on their columns and their nesting.
     description.token(resultShape(context.engine.platform.syntax, relation.table, shape.columns))
-    return { relation, query, shape }
-  })
+    includes.push({ relation, query, shape })
+  }
+  return includes
 }
 
 function unknownRelation(table: Table, name: string): never {

@@ -21,10 +21,12 @@ import type { RawRow } from '../values/row-mapper.js'
 import {
   assignmentsSql,
   bindStored,
+  changeOfRow,
   compileWrite,
   givenColumns,
   keyOfChange,
   keyOfValues,
+  NO_EXPRESSIONS,
   requireAllInserted,
   storedValue,
   withColumnsOf,
@@ -50,7 +52,6 @@ const ROWS_PER_STATEMENT = 50_000
 const PARAMETERS_PER_STATEMENT = 60_000
 const INTEGER_LIMITS: Record<string, number> = { smallint: 2 ** 15, integer: 2 ** 31 }
 const NONE = Object.freeze([])
-const NO_EXPRESSIONS = new Map()
 
 /** What the writer needs from its connection. */
 export interface WriterConnection {
@@ -94,11 +95,13 @@ export class PostgresWriter implements Writer {
     this.#compiler = compiler
   }
 
-  async attempt(table: Table, write: () => Promise<Entity[] | undefined>): Promise<Entity[] | undefined> {
+  async attempt(table: Table, write: () => Eventually<Entity[] | undefined>): Promise<Entity[] | undefined> {
     const { gainedTrigger } = await this.#connection.tableFacts(table)
     if (gainedTrigger === undefined) return undefined
     return this.#connection.tentatively(() =>
-      write().catch((error) => (mayDifferInSteps(error) ? undefined : Promise.reject(error))),
+      Promise.resolve(write()).catch((error) =>
+        mayDifferInSteps(error) ? undefined : Promise.reject(error),
+      ),
     )
   }
 
@@ -150,10 +153,8 @@ export class PostgresWriter implements Writer {
   }
 
   async update(table: Table, rows: readonly Values[], call: WriteCall): Promise<Entity[]> {
-    if (rows.length === 1) {
-      const values = rows[0].map((value, index) => (index < table.key.length ? undefined : value))
-      return this.change(table, [keyOfValues(table, rows[0])], { values, expressions: NO_EXPRESSIONS }, call)
-    }
+    if (rows.length === 1)
+      return this.change(table, [keyOfValues(table, rows[0])], changeOfRow(table, rows[0]), call)
     const facts = await this.#connection.tableFacts(table)
     const write: Write = { table, facts, call, rows, kind: 'update' }
     const { columns, optional } = columnsOfRows(table, rows)

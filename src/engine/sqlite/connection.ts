@@ -144,8 +144,13 @@ export class SqliteConnection implements Connection, WriterConnection {
     return withSharedPlan(statement)
   }
 
-  rowsNow(statement: Statement, parameters: readonly unknown[]): RawRow[] {
-    return this.#perform(this.#read, statement, parameters, false) as RawRow[]
+  rowsNow(statement: Statement, parameters: readonly unknown[], values?: CallValues): RawRow[] {
+    return this.#perform(
+      this.#read,
+      values ? this.#choosePlan(statement, values) : statement,
+      parameters,
+      false,
+    ) as RawRow[]
   }
 
   runNow(statement: Statement, parameters: readonly unknown[]): RunResult {

@@ -2,26 +2,32 @@ import type { OperationNode } from 'kysely'
 import { ForeignKeyViolationError } from '../../errors.js'
 import type { Column, Table } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
+import { andThen, type Eventually } from '../../util/eventually.js'
 import type { Compiler } from '../compiler/compiler.js'
 import { fragment } from '../compiler/fragment.js'
-import type { BoundStatement, Change, Statement, Values, WriteCall, Writer } from '../driver.js'
+import type { BoundStatement, Change, Statement, Upsert, Values, WriteCall, Writer } from '../driver.js'
 import { databaseError } from '../failure.js'
+import type { CallValues } from '../plans/slot.js'
 import { resultShape } from '../result-shape.js'
 import { storageEncoder } from '../values/canonical.js'
 import type { RawRow } from '../values/row-mapper.js'
 import {
   assignmentsSql,
+  changeOfRow,
   compileWrite,
   givenColumns,
   giveSameColumns,
   keyOfChange,
   keyOfValues,
+  NO_EXPRESSIONS,
+  outOfScope,
   referencesTo,
   requireAllInserted,
   signatureOf,
   storedValue,
   versionBump,
 } from '../write-sql.js'
+import { guardedUpdate } from './guarded-update.js'
 import type { RunResult, SqliteHandle } from './handle.js'
 import type { RevisionTracker } from './revision.js'
 import { fromJson, sqliteSyntax as syntax, toJson } from './syntax.js'
@@ -30,7 +36,7 @@ import { keepIfEqual, TableFactsCache, type TableFacts } from './table-facts.js'
 /** What a writer needs from its connection. It already holds the write lock, so its statements never wait. */
 export interface WriterConnection {
   readonly revision: RevisionTracker
-  rowsNow(statement: Statement, parameters: readonly unknown[]): RawRow[]
+  rowsNow(statement: Statement, parameters: readonly unknown[], values?: CallValues): RawRow[]
   runNow(statement: Statement, parameters: readonly unknown[]): RunResult
 }
 
@@ -56,27 +62,29 @@ export class SqliteWriter implements Writer {
     this.#facts = new TableFactsCache(database)
   }
 
-  async #beginWrite(table: Table, call: WriteCall): Promise<Facts> {
-    await call.transaction.begin()
-    const facts = this.#facts.of(table)
-    if (facts.mayBeRecorded) this.#connection.revision.beforeWrite()
-    return facts
+  #inTransaction(table: Table, call: WriteCall, write: (facts: Facts) => Entity[]): Eventually<Entity[]> {
+    return andThen(call.transaction.begin(), () => {
+      const facts = this.#facts.of(table)
+      if (facts.mayBeRecorded) this.#connection.revision.beforeWrite()
+      return write(facts)
+    })
   }
 
-  async insert(table: Table, given: readonly Values[], call: WriteCall): Promise<Entity[]> {
-    const facts = await this.#beginWrite(table, call)
-    const rows = avoidReusedKey(table, facts, given)
-    const statementFor = statementFinder(facts, 'insert', (row) => insertStatement(table, facts, row))
-    const connection = this.#connection
-    const insert = (row: Values): unknown => {
-      const statement = statementFor(row)
-      if (!facts.rowId) return connection.rowsNow(statement, parametersOf(statement, row))[0]
-      const { changes, lastInsertRowid } = connection.runNow(statement, parametersOf(statement, row))
-      return changes > 0 ? lastInsertRowid : undefined
-    }
-    const inserted = referencesItself(table) ? insertParentsFirst(rows, insert) : rows.map(insert)
-    const locators = inserted.filter((it) => it !== undefined)
-    return requireAllInserted(table, this.#readInserted(table, facts, locators), rows.length)
+  insert(table: Table, given: readonly Values[], call: WriteCall): Eventually<Entity[]> {
+    return this.#inTransaction(table, call, (facts) => {
+      const rows = avoidReusedKey(table, facts, given)
+      const statementFor = statementFinder(facts, 'insert', (row) => insertStatement(table, facts, row))
+      const connection = this.#connection
+      const insert = (row: Values): unknown => {
+        const statement = statementFor(row)
+        if (!facts.rowId) return connection.rowsNow(statement, parametersOf(statement, row))[0]
+        const { changes, lastInsertRowid } = connection.runNow(statement, parametersOf(statement, row))
+        return changes > 0 ? lastInsertRowid : undefined
+      }
+      const inserted = referencesItself(table) ? insertParentsFirst(rows, insert) : rows.map(insert)
+      const locators = inserted.filter((it) => it !== undefined)
+      return requireAllInserted(table, this.#readInserted(table, facts, locators), rows.length)
+    })
   }
 
   /** `locators` are the row ids of the new rows, or their stored keys in a table without row ids. */
@@ -98,53 +106,92 @@ export class SqliteWriter implements Writer {
     return read(joined, [`[${ids.join()}]`]).map(toEntity)
   }
 
-  async update(table: Table, rows: readonly Values[], call: WriteCall): Promise<Entity[]> {
-    const facts = await this.#beginWrite(table, call)
-    const statementFor = statementFinder(facts, 'update', (row) => updateStatement(table, facts, row))
-    const matcher = syntax.matchOne(table.key)
-    const updatedKeys: KeyValue[] = []
-    for (const row of rows) {
-      const statement = statementFor(row)
-      const key = keyOfValues(table, row)
-      const parameters = parametersOf(statement, row)
-      parameters.push(...matcher.parameters([key]))
-      if (this.#connection.runNow(statement, parameters).changes > 0) updatedKeys.push(key)
-    }
-    return this.#readByKeys(table, updatedKeys, call)
+  attempt(table: Table, write: () => Eventually<Entity[] | undefined>): Eventually<Entity[] | undefined> {
+    const facts = this.#facts.of(table)
+    if (facts.changesWrittenRows) return undefined
+    if (facts.mayBeRecorded) this.#connection.revision.beforeWrite()
+    return write()
   }
 
-  async change(table: Table, keys: readonly KeyValue[], change: Change, call: WriteCall): Promise<Entity[]> {
-    const facts = await this.#beginWrite(table, call)
-    const key = keyOfChange(call.filters.plans.next(facts), change)
-    const { statement, parameters } = compileWrite(
+  upsert(table: Table, { on, key, update }: Upsert, call: WriteCall): Entity[] {
+    return this.#updateGuarded(table, on, key, { values: update, expressions: NO_EXPRESSIONS }, call)
+  }
+
+  #updateGuarded(
+    table: Table,
+    on: readonly Column[],
+    key: KeyValue,
+    change: Change,
+    call: WriteCall,
+  ): Entity[] {
+    const facts = this.#facts.lastOf(table)
+    const { statement, parameters, values } = guardedUpdate(
       this.#compiler,
       table,
+      facts,
+      { on, key, change },
       call,
-      key,
-      [change.values, keys],
-      (compiler, [row, keys]) => {
-        const set = assignmentsSql(compiler, table, change, row, (column, bind) =>
-          keepIfEqual(column, facts.textColumns, bind),
-        )
-        return `update${facts.onConflict} ${table.sql} set ${set} where ${compiler.matchAny(table, table.key, keys)}`
-      },
     )
-    this.#connection.runNow(statement, parameters)
-    const rows = this.#readByKeys(table, keys, call)
+    const found = this.#connection.rowsNow(statement, parameters, values)
+    const rows = found.map(resultShape(syntax, table).toEntity)
     for (const column of change.expressions.keys()) assertWithinLimits(table, column, rows)
+    if (found.some((row) => row[table.columns.length] === null)) throw outOfScope(table)
     return rows
   }
 
-  async delete(table: Table, keys: readonly KeyValue[], call: WriteCall): Promise<Entity[]> {
-    await this.#beginWrite(table, call)
-    // Read first: `returning` would leave out a row that a cascade from another row of the list removed.
-    const rows = this.#readByKeys(table, keys, call)
-    const { statement, parameters } = this.#byKeys(table, keys, call, 'delete')
-    if (this.#connection.runNow(statement, parameters).changes >= rows.length) return rows
-    // A trigger may have prevented some of the deletes.
-    const identify = (row: Entity): string => table.key.map(({ field }) => toJson(row[field])).join()
-    const kept = new Set(this.#readByKeys(table, keys, call).map(identify))
-    return rows.filter((row) => !kept.has(identify(row)))
+  update(table: Table, rows: readonly Values[], call: WriteCall): Eventually<Entity[]> {
+    if (call.guard)
+      return this.change(table, [keyOfValues(table, rows[0])], changeOfRow(table, rows[0]), call)
+    return this.#inTransaction(table, call, (facts) => {
+      const statementFor = statementFinder(facts, 'update', (row) => updateStatement(table, facts, row))
+      const matcher = syntax.matchOne(table.key)
+      const updatedKeys: KeyValue[] = []
+      for (const row of rows) {
+        const statement = statementFor(row)
+        const key = keyOfValues(table, row)
+        const parameters = parametersOf(statement, row)
+        parameters.push(...matcher.parameters([key]))
+        if (this.#connection.runNow(statement, parameters).changes > 0) updatedKeys.push(key)
+      }
+      return this.#readByKeys(table, updatedKeys, call)
+    })
+  }
+
+  change(table: Table, keys: readonly KeyValue[], change: Change, call: WriteCall): Eventually<Entity[]> {
+    if (call.guard) return this.#updateGuarded(table, table.key, keys[0], change, call)
+    return this.#inTransaction(table, call, (facts) => {
+      const key = keyOfChange(call.filters.plans.next(facts), change)
+      const { statement, parameters } = compileWrite(
+        this.#compiler,
+        table,
+        call,
+        key,
+        [change.values, keys],
+        (compiler, [row, keys]) => {
+          const set = assignmentsSql(compiler, table, change, row, (column, bind) =>
+            keepIfEqual(column, facts.textColumns, bind),
+          )
+          return `update${facts.onConflict} ${table.sql} set ${set} where ${compiler.matchAny(table, table.key, keys)}`
+        },
+      )
+      this.#connection.runNow(statement, parameters)
+      const rows = this.#readByKeys(table, keys, call)
+      for (const column of change.expressions.keys()) assertWithinLimits(table, column, rows)
+      return rows
+    })
+  }
+
+  delete(table: Table, keys: readonly KeyValue[], call: WriteCall): Eventually<Entity[]> {
+    return this.#inTransaction(table, call, () => {
+      // Read first: `returning` would leave out a row that a cascade from another row of the list removed.
+      const rows = this.#readByKeys(table, keys, call)
+      const { statement, parameters } = this.#byKeys(table, keys, call, 'delete')
+      if (this.#connection.runNow(statement, parameters).changes >= rows.length) return rows
+      // A trigger may have prevented some of the deletes.
+      const identify = (row: Entity): string => table.key.map(({ field }) => toJson(row[field])).join()
+      const kept = new Set(this.#readByKeys(table, keys, call).map(identify))
+      return rows.filter((row) => !kept.has(identify(row)))
+    })
   }
 
   #byKeys(
@@ -161,12 +208,11 @@ export class SqliteWriter implements Writer {
   }
 
   #readByKeys(table: Table, keys: readonly KeyValue[], call: WriteCall): Entity[] {
-    const { needsBigInt, toEntity } = resultShape(syntax, table)
     const { statement, parameters } = this.#byKeys(table, keys, call, 'select')
-    return this.#connection.rowsNow({ sql: statement.sql, table, needsBigInt }, parameters).map(toEntity)
+    return this.#connection.rowsNow(statement, parameters).map(resultShape(syntax, table).toEntity)
   }
 
-  async virtualRows(table: Table, rows: readonly Values[], position: Column): Promise<OperationNode> {
+  virtualRows(table: Table, rows: readonly Values[], position: Column): OperationNode {
     const items = rows.map(
       (row) => `[${table.columns.map((it) => toJson(storedValue(syntax, it, row))).join()}]`,
     )
@@ -178,9 +224,11 @@ export class SqliteWriter implements Writer {
   }
 
   /** SQLite has no sequences: it always continues from the highest key. */
-  async advanceSequences(): Promise<void> {}
+  advanceSequences(): void {}
 
-  async nextPastSequence(): Promise<undefined> {}
+  nextPastSequence(): undefined {
+    return undefined
+  }
 }
 
 /** Finds the statement for a row's set of columns. Most lists have just one, so the last is tried first. */

@@ -5,6 +5,7 @@ import { lockRows } from '../../selection/lock.js'
 import { readRows } from '../../selection/run.js'
 import { selectionOf } from '../../selection/selection.js'
 import { parseTarget, requireKey } from '../../selection/target.js'
+import { runSteps, type Eventually } from '../../util/eventually.js'
 import { describeCall, type Context } from '../context.js'
 import { requireFound } from '../not-found.js'
 import { requireInScope, withinTenant } from '../write/in-scope.js'
@@ -20,7 +21,7 @@ export function revert(
   context: Context,
   table: Table,
   [given, when, options]: readonly unknown[],
-): Promise<unknown> {
+): Eventually<unknown> {
   const description = describeCall(context, table)
   requireWritable(context, table, 'revert')
   requireKey(table, 'revert')
@@ -62,7 +63,7 @@ export function revert(
         hooks,
       }),
     )
-    if (restricted) await requireInScope(call, table, [], foreignKeys, [...inserted, ...updated])
+    if (restricted) await runSteps(requireInScope(call, table, [], foreignKeys, [...inserted, ...updated]))
 
     const rows = await readAll(call, table, keys)
     if (target.one) requireFound('revert', table, target, rows)

@@ -37,14 +37,20 @@ export async function applyInWorkingOrder(
 }
 
 /** Runs work in a savepoint. Returns the error that undid it, if one did. */
-export function attempt(call: Call, work: (call: Call) => Promise<void>): Promise<StoreError | undefined> {
-  return call.engine
-    .transact(call.transaction, {}, async (transaction) => {
+export async function attempt(
+  call: Call,
+  work: (call: Call) => Promise<void>,
+): Promise<StoreError | undefined> {
+  try {
+    await call.engine.transact(call.transaction, {}, async (transaction) => {
       await transaction.begin()
       await work({ ...call, transaction })
-      return undefined
     })
-    .catch((error) => (error instanceof StoreError ? error : Promise.reject(error)))
+    return undefined
+  } catch (error) {
+    if (error instanceof StoreError) return error
+    throw error
+  }
 }
 
 function halves(step: RestoreStep): RestoreStep[] {

@@ -137,7 +137,11 @@ function checkLock({ engine, transaction, moment }: Context, table: Table, lock:
   }
 }
 
-function readLocked(context: ExecutionContext, selection: Selection, { columns }: Shape): Promise<Entity[]> {
+function readLocked(
+  context: ExecutionContext,
+  selection: Selection,
+  { columns }: Shape,
+): Eventually<Entity[]> {
   // No savepoint is begun: this only keeps other calls from coming between the statements.
   return context.engine.transact(context.transaction, { implicit: true }, (transaction) =>
     lockRows({ ...context, transaction }, selection, columns, 'ForUpdate'),

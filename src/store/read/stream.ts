@@ -48,7 +48,7 @@ export function stream(context: Context, table: Table, given: unknown = {}): () 
  * Keeps only the keys themselves, in batches. For a million, the driver's rows would take ten times the memory, and one
  * growing array three times.
  */
-function scanKeys(context: Context, selection: Selection, size: number): Promise<KeyValue[][]> {
+async function scanKeys(context: Context, selection: Selection, size: number): Promise<KeyValue[][]> {
   const { engine } = context
   const { key } = selection.table
   const shape = resultShape(engine.platform.syntax, selection.table, key)

@@ -55,13 +55,13 @@ export function hasBeforeHooks(context: Context, table: Table, verb: WriteKind):
  * Runs the before hook and validation, and returns the values to write. `positions` are the entities' indexes in the
  * call.
  */
-export async function runBeforeHooks(
+export function runBeforeHooks(
   call: Call,
   table: Table,
   verb: WriteKind,
   entities: readonly Entity[],
   positions?: readonly number[],
-): Promise<readonly Entity[]> {
+): Eventually<readonly Entity[]> {
   if (entities.length === 0 || !hasBeforeHooks(call, table, verb)) return entities
   const { beforeCreate, beforeUpdate, validate, extras } = call.lifecycles(table)
   const hook = verb === 'create' ? beforeCreate : beforeUpdate

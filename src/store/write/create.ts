@@ -5,6 +5,7 @@ import type { Entity } from '../../schema/values.js'
 import { runOnSelection } from '../../selection/run.js'
 import { select } from '../../selection/select.js'
 import { POSITION, selectionOf } from '../../selection/selection.js'
+import { wait, type Eventually, type Steps } from '../../util/eventually.js'
 import { describeCall, type Call, type Context } from '../context.js'
 import { valuesFor } from './before-write.js'
 import { writeInScope, type WriteAction } from './in-scope.js'
@@ -17,50 +18,51 @@ export function create(
   context: Context,
   table: Table,
   [given, rawQuery]: readonly unknown[],
-): Promise<unknown> {
+): Eventually<unknown> {
   const description = describeCall(context, table)
   requireWritable(context, table, 'create')
   const entities = entitiesOf('create', table, given)
   const query = description.query(table, rawQuery, true)
   const values = valuesFor(context, table, 'create', entities)
   const lifecycle = context.lifecycles(table)
-  const work = async (call: Call): Promise<unknown> => {
-    const offered = await values(call)
-    const rows = query && offered.length > 0 ? await accepted(call, table, query, offered) : offered
-    const created = await insert(call, table, rows)
-    await afterWrite(call, table, lifecycle.afterCreate, created)
+  function* work(call: Call): Steps<unknown> {
+    const offered = yield* wait(values(call))
+    const rows = query && offered.length > 0 ? yield* accepted(call, table, query, offered) : offered
+    const created = yield* insert(call, table, rows)
+    yield* wait(afterWrite(call, table, lifecycle.afterCreate, created))
     return Array.isArray(given) ? created : created[0]
   }
   return write(context, table, description, work, endsWithWrite(lifecycle, lifecycle.afterCreate))
 }
 
 /** The new rows that the query selects, in input order. */
-async function accepted(call: Call, table: Table, query: SelectQueryNode, rows: Values[]): Promise<Values[]> {
+function* accepted(call: Call, table: Table, query: SelectQueryNode, rows: Values[]): Steps<Values[]> {
   const { engine, transaction } = call
-  await transaction.begin()
-  const virtualRows = await engine.use(transaction, ({ writer }) => writer.virtualRows(table, rows, POSITION))
-  const found = await runOnSelection(
-    call,
-    { ...selectionOf(call, table, undefined, query), virtualRows },
-    'new',
-    (it) => select(engine.model, it, { columns: [POSITION] }),
+  yield* wait(transaction.begin())
+  const virtualRows = yield* wait(
+    engine.use(transaction, ({ writer }) => writer.virtualRows(table, rows, POSITION)),
+  )
+  const found = yield* wait(
+    runOnSelection(call, { ...selectionOf(call, table, undefined, query), virtualRows }, 'new', (it) =>
+      select(engine.model, it, { columns: [POSITION] }),
+    ),
   )
   const positions = new Set(found.map(([position]) => Number(position)))
   return rows.filter((_, position) => positions.has(position))
 }
 
 /** Inserts rows, and returns them in input order. */
-export async function insert(call: Call, table: Table, rows: readonly Values[]): Promise<Entity[]> {
+export function* insert(call: Call, table: Table, rows: readonly Values[]): Steps<Entity[]> {
   if (rows.length === 0) return []
   const isMixed = splitByNumbering(table, rows) !== undefined
   const guard = isMixed ? undefined : guardOf(call, table, { written: { rows } })
   const created =
-    guard && (await inOneStatement(call, table, guard, (writer, it) => writer.insert(table, rows, it)))
+    guard && (yield* inOneStatement(call, table, guard, (writer, it) => writer.insert(table, rows, it)))
   if (created) return created
   if (!isMixed && !call.filters.restricts(table))
-    return writeInScope(call, table, (writer, within) => writer.insert(table, rows, within), {})
-  const checked = await insertInSteps(call, table, rows)
-  await advanceSequence(call, table, rows)
+    return yield* writeInScope(call, table, (writer, within) => writer.insert(table, rows, within), {})
+  const checked = yield* insertInSteps(call, table, rows)
+  yield* advanceSequence(call, table, rows)
   return checked
 }
 
@@ -75,13 +77,12 @@ function splitByNumbering(
 }
 
 /** The caller must then call `advanceSequence`. */
-export async function insertInSteps(call: Call, table: Table, rows: readonly Values[]): Promise<Entity[]> {
-  const foreignKeys = await checkParents(call, table, { rows })
-  const action: WriteAction = async (writer, within) => {
-    const mixed = splitByNumbering(table, rows)
-    if (!mixed) return writer.insert(table, rows, within)
+export function* insertInSteps(call: Call, table: Table, rows: readonly Values[]): Steps<Entity[]> {
+  const foreignKeys = yield* checkParents(call, table, { rows })
+  const mixed = splitByNumbering(table, rows)
+  const insertMixed: WriteAction = async (writer, within) => {
     // The numbered rows go first, so that no generated value clashes with one of theirs.
-    const { auto, numbered } = mixed
+    const { auto, numbered } = mixed!
     const first = await writer.insert(table, numbered, within)
     const next = await writer.nextPastSequence(table, auto)
     const others = rows.filter((row) => row[auto.index] === undefined)
@@ -93,18 +94,19 @@ export async function insertInSteps(call: Call, table: Table, rows: readonly Val
     let [i, j] = [0, 0]
     return rows.map((row) => (row[auto.index] === undefined ? rest[j++] : first[i++]))
   }
-  return writeInScope({ ...call, isLast: false }, table, action, { foreignKeys, keepsSequences: true })
+  const action: WriteAction = mixed ? insertMixed : (writer, within) => writer.insert(table, rows, within)
+  return yield* writeInScope({ ...call, isLast: false }, table, action, { foreignKeys, keepsSequences: true })
 }
 
 const numberFrom = (first: bigint, { index, kind }: Column, rows: readonly Values[]): Values[] =>
   rows.map((row, i) => row.with(index, kind === 'integer' ? Number(first) + i : first + BigInt(i)))
 
 /** Moves sequences past the given values. No rollback takes that back, so it comes after every check of the rows. */
-export async function advanceSequence(call: Call, table: Table, rows: readonly Values[]): Promise<void> {
+export function* advanceSequence(call: Call, table: Table, rows: readonly Values[]): Steps<void> {
   const given = table.columns.filter(
     ({ auto, index }) => auto && rows.some((row) => row[index] !== undefined),
   )
   if (given.length === 0) return
   const names = given.map(({ name }) => name)
-  await call.engine.use(call.transaction, ({ writer }) => writer.advanceSequences(table, names))
+  yield* wait(call.engine.use(call.transaction, ({ writer }) => writer.advanceSequences(table, names)))
 }

@@ -1,9 +1,11 @@
 import type { Change } from '../../engine/driver.js'
 import { storageEncoder } from '../../engine/values/canonical.js'
+import { NO_EXPRESSIONS } from '../../engine/write-sql.js'
 import { InvalidArgumentError } from '../../errors.js'
 import { quote, type Table } from '../../schema/model.js'
 import type { Deleted } from '../../selection/row-filters.js'
 import { parseWriteTarget, requireKey } from '../../selection/target.js'
+import { wait, type Eventually, type Steps } from '../../util/eventually.js'
 import { describeCall, type Call, type Context } from '../context.js'
 import { changeRows, deleteRows, finishWrite } from './stored-rows.js'
 import { conventionValues } from './values.js'
@@ -18,18 +20,18 @@ interface DeleteVariant {
   readonly change?: (table: Table) => Change
 }
 
-export function destroy(context: Context, table: Table, given: readonly unknown[]): Promise<unknown> {
+export function destroy(context: Context, table: Table, given: readonly unknown[]): Eventually<unknown> {
   const change = table.deletedAt && markDeleted
   return perform(context, table, given, { verb: 'destroy', hook: 'afterDestroy', change })
 }
 
-export function purge(context: Context, table: Table, given: readonly unknown[]): Promise<unknown> {
+export function purge(context: Context, table: Table, given: readonly unknown[]): Eventually<unknown> {
   // A store that sees only deleted rows purges only those.
   const deleted = context.rules.deleted === 'only' ? 'only' : 'include'
   return perform(context, table, given, { verb: 'purge', hook: 'afterDestroy', deleted })
 }
 
-export function restore(context: Context, table: Table, given: readonly unknown[]): Promise<unknown> {
+export function restore(context: Context, table: Table, given: readonly unknown[]): Eventually<unknown> {
   return perform(context, table, given, {
     verb: 'restore',
     hook: 'afterUpdate',
@@ -43,7 +45,7 @@ function perform(
   table: Table,
   given: readonly unknown[],
   { verb, hook, deleted, change }: DeleteVariant,
-): Promise<unknown> {
+): Eventually<unknown> {
   const description = describeCall(context, table)
   requireWritable(context, table, verb)
   if (change && !table.deletedAt) {
@@ -55,16 +57,14 @@ function perform(
   const lifecycle = context.lifecycles(table)
   const target = parseWriteTarget(table, lifecycle.extras, given[0])
   const request = { target, query: description.query(table, given[1], true), deleted }
-  const work = async (call: Call): Promise<unknown> => {
-    const rows = await (change
+  function* work(call: Call): Steps<unknown> {
+    const rows = yield* change
       ? changeRows(call, table, request, change(table))
-      : deleteRows(call, table, request))
-    return finishWrite(call, table, verb, target, lifecycle[hook], rows)
+      : deleteRows(call, table, request)
+    return yield* wait(finishWrite(call, table, verb, target, lifecycle[hook], rows))
   }
   return write(context, table, description, work, endsWithWrite(lifecycle, lifecycle[hook]))
 }
-
-const NO_EXPRESSIONS = new Map()
 
 /** A row that is already soft-deleted keeps its `deletedAt`. */
 function markDeleted(table: Table): Change {

@@ -1,18 +1,20 @@
 import { fragment } from '../../engine/compiler/fragment.js'
 import type { WriteCall, Writer } from '../../engine/driver.js'
 import { identityOf, keyOfEntity } from '../../engine/keys.js'
-import { ForeignKeyViolationError, SchemaMismatchError, ScopeViolationError } from '../../errors.js'
+import { outOfScope } from '../../engine/write-sql.js'
+import { ForeignKeyViolationError, SchemaMismatchError } from '../../errors.js'
 import { quote, type Relation, type Table } from '../../schema/model.js'
 import type { Entity, KeyValue } from '../../schema/values.js'
 import type { Build } from '../../selection/prepare.js'
 import { runOnSelection } from '../../selection/run.js'
 import { POSITION, selectionOf, type Selection } from '../../selection/selection.js'
+import { wait, type Eventually, type Steps } from '../../util/eventually.js'
 import type { Call } from '../context.js'
 import { keysOf } from './lock-and-check.js'
 import { foreignParent } from './tenant-keys.js'
 import { inSavepoint } from './write.js'
 
-export type WriteAction = (writer: Writer, call: WriteCall) => Promise<Entity[]>
+export type WriteAction = (writer: Writer, call: WriteCall) => Eventually<Entity[]>
 
 export interface WriteChecks {
   /** The keys of the stored rows that are written. */
@@ -29,23 +31,25 @@ export interface WriteChecks {
 const NONE = Object.freeze([])
 
 /** Writes rows, then checks that they are still in scope. */
-export async function writeInScope(
+export function* writeInScope(
   call: Call,
   table: Table,
   action: WriteAction,
   { keys, selected, deletes, foreignKeys = NONE, keepsSequences }: WriteChecks,
-): Promise<Entity[]> {
+): Steps<Entity[]> {
   const checked = !deletes && call.filters.restricts(table)
   const isLast = call.isLast && !checked
   // What follows the statement may still fail the call.
-  if (!isLast) await call.transaction.begin()
-  const rows = await withinTenant(call, table, foreignKeys, ({ engine, transaction, filters, values }) =>
-    engine.use(transaction, ({ writer }) =>
-      action(writer, { transaction, filters, values, isLast, keepsSequences }),
+  if (!isLast) yield* wait(call.transaction.begin())
+  const rows = yield* wait(
+    withinTenant(call, table, foreignKeys, ({ engine, transaction, filters, values }) =>
+      engine.use(transaction, ({ writer }) =>
+        action(writer, { transaction, filters, values, isLast, keepsSequences }),
+      ),
     ),
   )
   if (selected && rows.length > 1) requireOneRowPerKey(table, rows)
-  if (checked) await requireInScope(call, table, rows, foreignKeys, keys)
+  if (checked) yield* requireInScope(call, table, rows, foreignKeys, keys)
   return rows
 }
 
@@ -54,14 +58,11 @@ export function withinTenant<T>(
   call: Call,
   table: Table,
   foreignKeys: readonly Relation[],
-  work: (call: Call) => Promise<T> | T,
-): Promise<T> | T {
+  work: (call: Call) => Eventually<T>,
+): Eventually<T> {
   if (foreignKeys.length === 0) return work(call)
-  return inSavepoint(
-    call,
-    async (within) => work(within),
-    (error) =>
-      Promise.reject(error instanceof ForeignKeyViolationError ? foreignParent(table, foreignKeys) : error),
+  return inSavepoint(call, work, (error) =>
+    Promise.reject(error instanceof ForeignKeyViolationError ? foreignParent(table, foreignKeys) : error),
   )
 }
 
@@ -76,17 +77,17 @@ function requireOneRowPerKey(table: Table, rows: readonly Entity[]): void {
 }
 
 /** `keys` are those that the write was meant for. A trigger may have changed such a row without returning it. */
-export async function requireInScope(
+export function* requireInScope(
   call: Call,
   table: Table,
   rows: readonly Entity[],
   foreignKeys: readonly Relation[],
   keys: readonly KeyValue[] = NONE,
-): Promise<void> {
+): Steps<void> {
   if (rows.length === 0 && keys.length === 0) return
   const selection =
     table.key.length === 0
-      ? await asVirtualRows(call, table, rows)
+      ? yield* asVirtualRows(call, table, rows)
       : selectionOf(
           call,
           table,
@@ -94,19 +95,13 @@ export async function requireInScope(
         )
   const purpose =
     foreignKeys.length === 0 ? 'in scope' : `in scope ${JSON.stringify(foreignKeys.map((it) => it.name))}`
-  const [[stored, allowed, linked]] = await runOnSelection(
-    call,
-    selection,
-    purpose,
-    countAllowed(foreignKeys),
+  const [[stored, allowed, linked]] = yield* wait(
+    runOnSelection(call, selection, purpose, countAllowed(foreignKeys)),
   )
   const passes = (count: unknown): boolean => count === stored && Number(count) >= rows.length
   if (passes(allowed)) return
   if (foreignKeys.length > 0 && !passes(linked)) throw foreignParent(table, foreignKeys)
-  throw new ScopeViolationError(
-    `A write would leave a row of ${quote(table.id)} outside the store's scope, and was undone. ` +
-      'Give values that the scope allows.',
-  )
+  throw outOfScope(table)
 }
 
 const countAllowed =
@@ -123,10 +118,10 @@ const countAllowed =
     })
 
 /** Rows without a key cannot be found again, so their returned values are checked. */
-async function asVirtualRows(call: Call, table: Table, rows: readonly Entity[]): Promise<Selection> {
+function* asVirtualRows(call: Call, table: Table, rows: readonly Entity[]): Steps<Selection> {
   const values = rows.map((row) => table.columns.map((column) => keyOfEntity([column], row)))
-  const virtualRows = await call.engine.use(call.transaction, ({ writer }) =>
-    writer.virtualRows(table, values, POSITION),
+  const virtualRows = yield* wait(
+    call.engine.use(call.transaction, ({ writer }) => writer.virtualRows(table, values, POSITION)),
   )
   return { ...selectionOf(call, table), virtualRows }
 }

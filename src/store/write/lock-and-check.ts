@@ -8,6 +8,7 @@ import { rowsByKey } from '../../selection/match-keys.js'
 import type { Deleted } from '../../selection/row-filters.js'
 import { selectionOf } from '../../selection/selection.js'
 import type { Target } from '../../selection/target.js'
+import { wait, type Steps } from '../../util/eventually.js'
 import type { Call } from '../context.js'
 
 /** The stored rows that a write is for. */
@@ -24,17 +25,17 @@ export const isSelective = (call: Call, table: Table, { target, query, deleted }
     (query !== undefined || target.versions !== undefined || call.filters.hides(table, deleted)))
 
 /** Locks the rows that a write acts on, and checks the versions that its entities carry. Returns them in result order. */
-export async function lockAndCheckVersions(
+export function* lockAndCheckVersions(
   call: Call,
   table: Table,
   request: WriteRequest,
   strength: LockStrength,
-): Promise<Entity[]> {
+): Steps<Entity[]> {
   const { target, query, deleted } = request
   const { keys, versions, given } = target
-  await call.transaction.begin()
+  yield* wait(call.transaction.begin())
   const columns = versions ? [...table.key, table.version!] : table.key
-  const rows = await lockRows(call, selectionOf(call, table, keys, query, deleted), columns, strength)
+  const rows = yield* wait(lockRows(call, selectionOf(call, table, keys, query, deleted), columns, strength))
   if (versions) {
     const paired = rowsByKey(table.key, keys!, rows)
     requireFresh(

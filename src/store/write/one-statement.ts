@@ -1,5 +1,5 @@
-// Where round trips count, a write first tries to enforce its rules in its own statement. Steps follow only if that
-// cannot be done, or to find the exact error of a write that failed.
+// A write first tries to enforce its rules in its own statement. Steps follow only if that cannot be done, or to find
+// the exact error of a write that failed.
 import { RawNode, SelectQueryNode, type OperationNode } from 'kysely'
 import { someNode } from '../../engine/compiler/nodes.js'
 import type { Guard, WriteCall, Writer } from '../../engine/driver.js'
@@ -10,6 +10,7 @@ import { selectForUpdate, type LockStrength } from '../../selection/lock.js'
 import { isLimited } from '../../selection/query.js'
 import { selectionOf } from '../../selection/selection.js'
 import { ordersByWindow } from '../../selection/window.js'
+import { andThen, wait, type Eventually, type Steps } from '../../util/eventually.js'
 import { memo } from '../../util/memo.js'
 import type { Call } from '../context.js'
 import type { WriteRequest } from './lock-and-check.js'
@@ -25,11 +26,16 @@ interface GuardedWrite {
 /** The guard that enforces a write's rules. Undefined if it has none, or if only steps can enforce them. */
 export function guardOf(call: Call, table: Table, { request, written }: GuardedWrite): Guard | undefined {
   const { engine, filters } = call
-  if (!engine.platform.isRemote || table.definition.keyConfigured) return undefined
+  const { isRemote } = engine.platform
+  // Without round trips, steps cost a list next to nothing. Only an update of one row gains.
+  const updatesOneRow = written !== undefined && request?.target.keys?.length === 1 && !request.query
+  if ((!isRemote && !updatesOneRow) || table.definition.keyConfigured) return undefined
   const checked = written !== undefined && filters.restricts(table)
   // A statement does not see its own changes.
   if (checked && filters.scopesMayRead(table)) return undefined
   const foreignKeys = checked ? writtenForeignKeys(call, table, written) : []
+  // On a database that is not remote, its own error for a missing parent would come before the check.
+  if (!isRemote && foreignKeys.length > 0) return undefined
   const check = checked ? filters.writeCondition(table, foreignKeys) : undefined
   const id = foreignKeys.length > 0 ? JSON.stringify(foreignKeys.map(({ name }) => name)) : ''
   if (!request) return check && { id, check }
@@ -37,9 +43,18 @@ export function guardOf(call: Call, table: Table, { request, written }: GuardedW
   const { target, query, deleted } = request
   const { keys, versions } = target
   // An expression must see what was committed while the write waited for its locks.
-  if (versions?.includes(null) || [...(written?.computed?.values() ?? [])].some(readsOtherRows))
+  if (
+    versions?.includes(null) ||
+    (written?.computed?.size && [...written.computed.values()].some(readsOtherRows))
+  )
     return undefined
-  if (keys && !query) return { id: id + deleted, check, versions, where: filters.condition(table, deleted) }
+  if (keys && !query)
+    return {
+      id: id ? id + deleted : (deleted ?? ''),
+      check,
+      versions,
+      where: filters.condition(table, deleted),
+    }
 
   // Locks are taken in key order unless there is a limit, and a limit comes before the keys.
   const isOrderKept = isLimited(query) ? !keys : !query?.orderBy
@@ -68,20 +83,23 @@ const decidesByOwnRow = memo((query: SelectQueryNode): boolean => {
 })
 
 /** Returns the written rows, or undefined if nothing was written and steps must follow. */
-export async function inOneStatement(
+export function* inOneStatement(
   call: Call,
   table: Table,
   guard: Guard,
-  action: (writer: Writer, call: WriteCall) => Promise<Entity[]>,
+  action: (writer: Writer, call: WriteCall) => Eventually<Entity[]>,
   needsRow = guard.versions !== undefined,
-): Promise<Entity[] | undefined> {
+): Steps<Entity[] | undefined> {
   const { engine, transaction, filters, values, isLast } = call
-  await transaction.begin()
-  return engine.use(transaction, ({ writer }) =>
-    writer.attempt!(table, async () => {
-      const rows = await action(writer, { transaction, filters, values, isLast, guard })
-      // Only steps can tell a stale row from a missing one.
-      return needsRow && rows.length === 0 ? undefined : rows
-    }),
+  yield* wait(transaction.begin())
+  return yield* wait(
+    engine.use(transaction, ({ writer }) =>
+      writer.attempt(table, () =>
+        // Only steps can tell a stale row from a missing one.
+        andThen(action(writer, { transaction, filters, values, isLast, guard }), (rows) =>
+          needsRow && rows.length === 0 ? undefined : rows,
+        ),
+      ),
+    ),
   )
 }

@@ -7,6 +7,7 @@ import type { Entity, KeyValue } from '../../schema/values.js'
 import { lockRows } from '../../selection/lock.js'
 import { rowsByKey } from '../../selection/match-keys.js'
 import { fieldOf, publicKey, requireKey, versionOf } from '../../selection/target.js'
+import { runSteps, wait, type Eventually, type Steps } from '../../util/eventually.js'
 import { memo } from '../../util/memo.js'
 import { checkOptions } from '../../util/options.js'
 import { describeCall, type Call, type Context } from '../context.js'
@@ -25,7 +26,7 @@ export function save(
   context: Context,
   table: Table,
   [given, options = {}]: readonly unknown[],
-): Promise<unknown> {
+): Eventually<unknown> {
   const description = describeCall(context, table)
   requireWritable(context, table, 'save')
   requireKey(table, 'save')
@@ -40,16 +41,12 @@ export function save(
     afterCreate ??
     afterUpdate ??
     (hasBeforeHooks(context, table, 'create') || hasBeforeHooks(context, table, 'update'))
-  const work = async (call: Call): Promise<unknown> => {
-    const saved =
-      entities.length === 1 &&
-      !hasHooks &&
-      context.engine.platform.isRemote &&
-      (await saveOne(call, table, on, entities[0]))
+  function* work(call: Call): Steps<unknown> {
+    const saved = entities.length === 1 && !hasHooks && (yield* saveOne(call, table, on, entities[0]))
     const rows = saved
-      ? await afterWrite(call, table, undefined, saved)
+      ? yield* wait(afterWrite(call, table, undefined, saved))
       : entities.length > 0
-        ? await new SaveCall({ ...call, isLast: false }, table, on, entities).run()
+        ? yield* new SaveCall({ ...call, isLast: false }, table, on, entities).run()
         : []
     return Array.isArray(given) ? rows : rows[0]
   }
@@ -57,12 +54,12 @@ export function save(
 }
 
 /** Tries to save an entity in one statement. Without hooks, nothing needs to know beforehand whether it is new. */
-async function saveOne(
+function* saveOne(
   call: Call,
   table: Table,
   on: readonly Column[],
   entity: Entity,
-): Promise<Entity[] | undefined> {
+): Steps<Entity[] | undefined> {
   const valuesFor = (kind: WriteKind): Values | undefined => {
     try {
       return toValues(table, call.lifecycles(table).extras, [entity], kind)[0]
@@ -75,13 +72,14 @@ async function saveOne(
   const version = versionOf(table, entity)
   if (valuesAt(on, entity) === undefined) {
     const created = version === undefined && valuesFor('create')
-    return created ? insert(call, table, [created]) : undefined
+    return created ? yield* insert(call, table, [created]) : undefined
   }
   // With its own key too, the entity must match by both.
   const columns = on !== table.key && valuesAt(table.key, entity) !== undefined ? withKey(on)(table) : on
   const [key, update] = [valuesAt(columns, entity)!, valuesFor('update')]
   if (!update || !writes(table, update)) return undefined
-  const created = version === undefined && columns === on ? valuesFor('create') : undefined
+  const mayCreate = version === undefined && columns === on && call.engine.platform.isRemote
+  const created = mayCreate ? valuesFor('create') : undefined
   const target = {
     keys: [key],
     given: [],
@@ -91,7 +89,10 @@ async function saveOne(
   const written = created ? { rows: [created] } : { rows: [update], isUpdate: true }
   const guard = guardOf(call, table, { request: { target }, written })
   const upsert = { on: columns, key, update, insert: created }
-  return guard && inOneStatement(call, table, guard, (writer, it) => writer.upsert!(table, upsert, it), true)
+  return (
+    guard &&
+    (yield* inOneStatement(call, table, guard, (writer, it) => writer.upsert(table, upsert, it), true))
+  )
 }
 
 const withKey = memo((on: readonly Column[]) => memo((table: Table) => [...new Set([...on, ...table.key])]))
@@ -131,6 +132,7 @@ function requireDistinctEntities(
   columns: readonly Column[],
   entities: readonly Entity[],
 ): void {
+  if (entities.length < 2) return
   const keys = entities.map((entity) => valuesAt(columns, entity)).filter((key) => key !== undefined)
   requireDistinct('save', table, columns, keys)
 }
@@ -163,54 +165,56 @@ class SaveCall {
     this.#matchable = [...entities]
   }
 
-  async run(): Promise<Entity[]> {
+  *run(): Steps<Entity[]> {
     const [call, table] = [this.#call, this.#table]
     const { extras, afterCreate, afterUpdate } = call.lifecycles(table)
-    await call.transaction.begin()
-    const created = await this.#create(await this.#match([...this.#entities.keys()]))
+    yield* wait(call.transaction.begin())
+    const created = yield* this.#create(yield* this.#match([...this.#entities.keys()]))
 
     const existing = [...this.#matched.keys()].sort((a, b) => a - b)
     const keys = keysOf(
       table,
       existing.map((at) => this.#matched.get(at)!),
     )
-    const changes = await runBeforeHooks(
-      call,
-      table,
-      'update',
-      existing.map((at) => this.#matchable[at]),
-      existing,
+    const changes = yield* wait(
+      runBeforeHooks(
+        call,
+        table,
+        'update',
+        existing.map((at) => this.#matchable[at]),
+        existing,
+      ),
     )
     const values = toValues(table, extras, changes, 'update').map((row, i) =>
       setKeyValues(table, row, keys[i]),
     )
-    const updated = rowsByKey(table.key, keys, await updateLocked(call, table, values, true))
-    await advanceSequence(call, table, created.values)
+    const updated = rowsByKey(table.key, keys, yield* updateLocked(call, table, values, true))
+    yield* advanceSequence(call, table, created.values)
 
     const saved = new Array<Entity | undefined>(this.#entities.length)
     created.positions.forEach((at, i) => (saved[at] = created.rows[i]))
     existing.forEach((at, i) => (saved[at] = updated[i]))
-    await afterWrite(call, table, afterCreate, created.rows)
-    await afterWrite(call, table, afterUpdate, present(updated))
+    yield* wait(afterWrite(call, table, afterCreate, created.rows))
+    yield* wait(afterWrite(call, table, afterUpdate, present(updated)))
     return present(saved)
   }
 
   /** The locked row that each of these entities matches. */
-  async #find(call: Call, positions: readonly number[]): Promise<Map<number, Entity>> {
+  *#find(call: Call, positions: readonly number[]): Steps<Map<number, Entity>> {
     const [table, on] = [this.#table, this.#on]
     const asked = positions.filter((at) => valuesAt(on, this.#matchable[at]) !== undefined)
     const keys = asked.map((at) => valuesAt(on, this.#matchable[at])!)
     const columns = [...new Set([...table.key, ...on, ...(table.version ? [table.version] : [])])]
     const selection = { table, filters: call.filters, values: call.values, match: { columns: on, keys } }
-    const rows = rowsByKey(on, keys, await lockRows(call, selection, columns, 'ForNoKeyUpdate'))
+    const rows = rowsByKey(on, keys, yield* wait(lockRows(call, selection, columns, 'ForNoKeyUpdate')))
     return new Map(asked.flatMap((at, i) => (rows[i] ? [[at, rows[i]]] : [])))
   }
 
   /** Locks the rows that these entities match, and returns the positions of those that match none. */
-  async #match(positions: readonly number[]): Promise<number[]> {
+  *#match(positions: readonly number[]): Steps<number[]> {
     const table = this.#table
     const stale: unknown[] = []
-    for (const [at, row] of await this.#find(this.#call, positions)) {
+    for (const [at, row] of yield* this.#find(this.#call, positions)) {
       const entity = this.#entities[at]
       if (this.#on !== table.key) requireSameKey(table, entity, row)
       if (isStale(table, versionOf(table, entity), row)) stale.push(publicKey(table, row))
@@ -224,29 +228,32 @@ class SaveCall {
    * An entity may turn out to be an update after all: its hook changes an `on` value, or another caller creates the row
    * first. The attempt is then undone, with all that the hooks wrote, and repeated for the other entities.
    */
-  async #create(positions: readonly number[], deadlocks = 0): Promise<Created> {
+  *#create(positions: readonly number[], deadlocks = 0): Steps<Created> {
     const [call, table] = [this.#call, this.#table]
     if (positions.length === 0) return { positions, values: [], rows: [] }
     const hasHooks = hasBeforeHooks(call, table, 'create')
     const isNamed = (at: number): boolean => valuesAt(this.#on, this.#matchable[at]) !== undefined
     if (!hasHooks && !(call.engine.platform.syntax.locksRows && positions.some(isNamed)))
-      return this.#insert(call, positions)
-    return inSavepoint(
+      return yield* this.#insert(call, positions)
+    const attempt = inSavepoint(
       call,
-      (within) => this.#insert(within, positions),
-      async (error) => {
-        const mayMatch = error instanceof UniqueViolationError || error instanceof MatchedAfterHooks
-        const left = mayMatch ? await this.#match(positions) : positions
-        if (left.length < positions.length) return this.#create(left, deadlocks)
-        // Two lists that share new keys in different orders wait for each other. Giving way lets the other finish.
-        const givesWay = error instanceof SerializationError || error instanceof MatchedAfterHooks
-        if (givesWay && deadlocks < MOST_DEADLOCKS) return this.#create(left, deadlocks + 1)
-        throw error instanceof MatchedAfterHooks ? keepsChanging(table) : error
-      },
+      (within) => runSteps(this.#insert(within, positions)),
+      (error) => runSteps(this.#recover(error, positions, deadlocks)),
     )
+    return yield* wait(attempt)
   }
 
-  async #insert(call: Call, positions: readonly number[]): Promise<Created> {
+  *#recover(error: unknown, positions: readonly number[], deadlocks: number): Steps<Created> {
+    const mayMatch = error instanceof UniqueViolationError || error instanceof MatchedAfterHooks
+    const left = mayMatch ? yield* this.#match(positions) : positions
+    if (left.length < positions.length) return yield* this.#create(left, deadlocks)
+    // Two lists that share new keys in different orders wait for each other. Giving way lets the other finish.
+    const givesWay = error instanceof SerializationError || error instanceof MatchedAfterHooks
+    if (givesWay && deadlocks < MOST_DEADLOCKS) return yield* this.#create(left, deadlocks + 1)
+    throw error instanceof MatchedAfterHooks ? keepsChanging(this.#table) : error
+  }
+
+  *#insert(call: Call, positions: readonly number[]): Steps<Created> {
     const [table, on] = [this.#table, this.#on]
     const given = positions.map((at) => this.#entities[at])
     const versioned = given.filter((entity) => (versionOf(table, entity) ?? null) !== null)
@@ -256,15 +263,15 @@ class SaveCall {
         versioned.map((entity) => publicKey(table, entity)),
       )
     if (on === table.key) requireNew()
-    const entities = await runBeforeHooks(call, table, 'create', given, positions)
+    const entities = yield* wait(runBeforeHooks(call, table, 'create', given, positions))
     const changed = positions.filter((at, i) => this.#adoptKey(at, entities[i]))
     if (changed.length > 0) {
       requireDistinctEntities(table, on, this.#matchable)
-      if ((await this.#find(call, changed)).size > 0) throw new MatchedAfterHooks()
+      if ((yield* this.#find(call, changed)).size > 0) throw new MatchedAfterHooks()
     }
     requireNew()
     const values = toValues(table, call.lifecycles(table).extras, entities, 'create')
-    return { positions, values, rows: await insertInSteps(call, table, values) }
+    return { positions, values, rows: yield* insertInSteps(call, table, values) }
   }
 
   /** Matches an entity by the `on` values that would be created from now on. Returns whether they are new. */

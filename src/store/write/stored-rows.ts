@@ -8,7 +8,7 @@ import { inOrderOf, rowsByKey } from '../../selection/match-keys.js'
 import { readRows } from '../../selection/run.js'
 import { selectionOf } from '../../selection/selection.js'
 import type { Target } from '../../selection/target.js'
-import { andThen, type Eventually } from '../../util/eventually.js'
+import { andThen, wait, type Eventually, type Steps } from '../../util/eventually.js'
 import type { Call } from '../context.js'
 import type { AfterHook } from '../lifecycle.js'
 import { requireFound } from '../not-found.js'
@@ -19,53 +19,53 @@ import { checkParents, type Written } from './tenant-keys.js'
 import { afterWrite } from './write.js'
 
 /** The keys of the rows to write, in the order of the result. */
-async function selectKeys(
+function* selectKeys(
   call: Call,
   table: Table,
   request: WriteRequest,
   strength: LockStrength,
-): Promise<{ keys: readonly KeyValue[]; selected: boolean }> {
+): Steps<{ keys: readonly KeyValue[]; selected: boolean }> {
   if (!isSelective(call, table, request)) return { keys: request.target.keys!, selected: false }
-  return { keys: keysOf(table, await lockAndCheckVersions(call, table, request, strength)), selected: true }
+  return { keys: keysOf(table, yield* lockAndCheckVersions(call, table, request, strength)), selected: true }
 }
 
 /** Tries a selective write as one statement. `action` gets the target's keys. */
-async function tryOneStatement(
+function* tryOneStatement(
   call: Call,
   table: Table,
   request: WriteRequest,
   written: Written | undefined,
-  action: (writer: Writer, keys: readonly KeyValue[], call: WriteCall) => Promise<Entity[]>,
-): Promise<Entity[] | undefined> {
+  action: (writer: Writer, keys: readonly KeyValue[], call: WriteCall) => Eventually<Entity[]>,
+): Steps<Entity[] | undefined> {
   const { keys } = request.target
   const guard = isSelective(call, table, request) ? guardOf(call, table, { request, written }) : undefined
   const rows =
-    guard && (await inOneStatement(call, table, guard, (writer, it) => action(writer, keys ?? [], it)))
+    guard && (yield* inOneStatement(call, table, guard, (writer, it) => action(writer, keys ?? [], it)))
   return rows && keys ? inOrderOf(table.key, keys, rows) : rows
 }
 
 /** Makes one change to the selected rows. */
-export async function changeRows(
+export function* changeRows(
   call: Call,
   table: Table,
   request: WriteRequest,
   change: Change,
-): Promise<Entity[]> {
+): Steps<Entity[]> {
   const { values, expressions } = change
   const isEmpty = !table.version && expressions.size === 0 && values.every((value) => value === undefined)
   const written = { rows: [values], isUpdate: true, computed: expressions }
   const done =
     !isEmpty &&
-    (await tryOneStatement(call, table, request, written, (writer, keys, it) =>
+    (yield* tryOneStatement(call, table, request, written, (writer, keys, it) =>
       writer.change(table, keys, change, it),
     ))
   if (done) return done
 
-  const { keys, selected } = await selectKeys(call, table, request, 'ForNoKeyUpdate')
+  const { keys, selected } = yield* selectKeys(call, table, request, 'ForNoKeyUpdate')
   if (keys.length === 0) return []
-  if (isEmpty) return readAgain(call, table, keys)
-  const foreignKeys = await checkParents(call, table, written, () => keys)
-  const rows = await writeInScope(call, table, (writer, it) => writer.change(table, keys, change, it), {
+  if (isEmpty) return yield* wait(readAgain(call, table, keys))
+  const foreignKeys = yield* checkParents(call, table, written, () => keys)
+  const rows = yield* writeInScope(call, table, (writer, it) => writer.change(table, keys, change, it), {
     keys,
     selected,
     foreignKeys,
@@ -73,15 +73,15 @@ export async function changeRows(
   return inOrderOf(table.key, keys, rows)
 }
 
-export async function deleteRows(call: Call, table: Table, request: WriteRequest): Promise<Entity[]> {
-  const done = await tryOneStatement(call, table, request, undefined, (writer, keys, it) =>
+export function* deleteRows(call: Call, table: Table, request: WriteRequest): Steps<Entity[]> {
+  const done = yield* tryOneStatement(call, table, request, undefined, (writer, keys, it) =>
     writer.delete(table, keys, it),
   )
   if (done) return done
 
-  const { keys, selected } = await selectKeys(call, table, request, 'ForUpdate')
+  const { keys, selected } = yield* selectKeys(call, table, request, 'ForUpdate')
   if (keys.length === 0) return []
-  const rows = await writeInScope(call, table, (writer, within) => writer.delete(table, keys, within), {
+  const rows = yield* writeInScope(call, table, (writer, within) => writer.delete(table, keys, within), {
     selected,
     deletes: true,
   })
@@ -89,26 +89,26 @@ export async function deleteRows(call: Call, table: Table, request: WriteRequest
 }
 
 /** Writes each selected row its own values. `rows` are in the order of the target's keys. */
-export async function updateRows(
+export function* updateRows(
   call: Call,
   table: Table,
   request: WriteRequest,
   rows: readonly Values[],
-): Promise<Entity[]> {
+): Steps<Entity[]> {
   const keys = request.target.keys!
   const done =
     !request.query &&
     rows.every((row) => writes(table, row)) &&
-    (await tryOneStatement(call, table, request, { rows, isUpdate: true }, (writer, _, it) =>
+    (yield* tryOneStatement(call, table, request, { rows, isUpdate: true }, (writer, _, it) =>
       writer.update(table, rows, it),
     ))
   if (done) return done
 
   if (!isSelective(call, table, request))
-    return inOrderOf(table.key, keys, await updateLocked(call, table, rows, false))
-  const locked = await lockAndCheckVersions(call, table, request, 'ForNoKeyUpdate')
+    return inOrderOf(table.key, keys, yield* updateLocked(call, table, rows, false))
+  const locked = yield* lockAndCheckVersions(call, table, request, 'ForNoKeyUpdate')
   const paired = rowsByKey(table.key, keys, locked)
-  const updated = await updateLocked(
+  const updated = yield* updateLocked(
     call,
     table,
     rows.filter((_, i) => paired[i]),
@@ -118,27 +118,29 @@ export async function updateRows(
 }
 
 /** Writes rows that hold their keys. One with nothing to write is only read. */
-export async function updateLocked(
+export function* updateLocked(
   call: Call,
   table: Table,
   rows: readonly Values[],
   selected: boolean,
-): Promise<Entity[]> {
+): Steps<Entity[]> {
   const keyOf = (row: Values): KeyValue => keyOfValues(table, row)
   const idle = rows.filter((row) => !writes(table, row)).map(keyOf)
   const busy = idle.length > 0 ? rows.filter((row) => writes(table, row)) : rows
   if (idle.length > 0) call = { ...call, isLast: false }
   let written: Entity[] = []
   if (busy.length > 0) {
-    const foreignKeys = await checkParents(call, table, { rows: busy, isUpdate: true }, (row) => [keyOf(row)])
+    const foreignKeys = yield* checkParents(call, table, { rows: busy, isUpdate: true }, (row) => [
+      keyOf(row),
+    ])
     const keys = call.filters.restricts(table) ? busy.map(keyOf) : undefined
-    written = await writeInScope(call, table, (writer, within) => writer.update(table, busy, within), {
+    written = yield* writeInScope(call, table, (writer, within) => writer.update(table, busy, within), {
       keys,
       selected,
       foreignKeys,
     })
   }
-  return idle.length > 0 ? written.concat(await readAgain(call, table, idle)) : written
+  return idle.length > 0 ? written.concat(yield* wait(readAgain(call, table, idle))) : written
 }
 
 /** Whether an update has anything to write. The row holds its key. */

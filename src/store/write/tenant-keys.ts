@@ -9,6 +9,7 @@ import type { Canonical, Entity, KeyValue } from '../../schema/values.js'
 import { hasRows, readRows } from '../../selection/run.js'
 import { selectionOf, type Selection } from '../../selection/selection.js'
 import { fieldOf } from '../../selection/target.js'
+import { wait, type Steps } from '../../util/eventually.js'
 import type { Call, Context } from '../context.js'
 import { isTransientContext } from '../transient/items.js'
 import { isExpression } from './values.js'
@@ -93,15 +94,15 @@ const isTenantField = ({ rules }: Call, { field }: Column): boolean =>
  * from another tenant's. Returns the foreign keys whose values only the database knows, to be checked afterwards.
  * For an update, `keysOf` gives the keys of the stored rows that get a row's values.
  */
-export async function checkParents(
+export function* checkParents(
   call: Call,
   table: Table,
   written: Written,
   keysOf?: (row: Values) => readonly KeyValue[],
-): Promise<readonly Relation[]> {
+): Steps<readonly Relation[]> {
   const unknown: Relation[] = []
   for (const foreignKey of writtenForeignKeys(call, table, written)) {
-    await call.transaction.begin()
+    yield* wait(call.transaction.begin())
     const links = written.rows.map((row) => linkOf(call, foreignKey, row, written))
     if (links.includes(undefined)) unknown.push(foreignKey)
     const asked = new Map(
@@ -111,12 +112,13 @@ export async function checkParents(
     if (foreignKey.table === table && !written.isUpdate)
       for (const row of written.rows)
         asked.delete(identityOf(keyOfParts(foreignKey.references.map((it) => row[it.index] ?? null))))
-    for (const link of await withoutParent(call, foreignKey, [...asked.values()])) {
+    for (const link of yield* withoutParent(call, foreignKey, [...asked.values()])) {
       const rows = written.rows.filter(
         (_, i) => links[i] !== undefined && identityOf(links[i]) === identityOf(link),
       )
-      const isUnchanged = keysOf && (await allPointAt(call, table, rows.flatMap(keysOf), foreignKey, link))
-      if (!isUnchanged && !(await hasParent(call, foreignKey, link))) throw foreignParent(table, [foreignKey])
+      const isUnchanged = keysOf && (yield* allPointAt(call, table, rows.flatMap(keysOf), foreignKey, link))
+      if (!isUnchanged && !(yield* hasParent(call, foreignKey, link)))
+        throw foreignParent(table, [foreignKey])
     }
   }
   return unknown
@@ -164,31 +166,33 @@ function parentsOf(
 }
 
 /** Those of the links for which no parent has exactly that key. A collation may still give them one. */
-async function withoutParent(
+function* withoutParent(
   call: Call,
   foreignKey: Relation,
   links: readonly KeyValue[],
-): Promise<readonly KeyValue[]> {
+): Steps<readonly KeyValue[]> {
   const selection = links.length > 0 && parentsOf(call, foreignKey, links)
   if (!selection) return links
-  const found = await readRows(call, selection, foreignKey.references)
+  const found = yield* wait(readRows(call, selection, foreignKey.references))
   const identities = new Set(found.map((row) => identityOf(keyOfEntity(foreignKey.references, row))))
   return links.filter((_, i) => !identities.has(identityOf(selection.match!.keys[i])))
 }
 
-async function hasParent(call: Call, foreignKey: Relation, link: KeyValue): Promise<boolean> {
+function* hasParent(call: Call, foreignKey: Relation, link: KeyValue): Steps<boolean> {
   const selection = parentsOf(call, foreignKey, [link])
-  return selection !== undefined && hasRows(call, selection)
+  return selection !== undefined && (yield* wait(hasRows(call, selection)))
 }
 
 /** A row that is passed back may keep a parent that the tenant could not have given it. */
-async function allPointAt(
+function* allPointAt(
   call: Call,
   table: Table,
   keys: readonly KeyValue[],
   { columns }: Relation,
   link: KeyValue,
-): Promise<boolean> {
-  const rows = await readRows(call, selectionOf(call, table, keys), [...new Set([...table.key, ...columns])])
+): Steps<boolean> {
+  const rows = yield* wait(
+    readRows(call, selectionOf(call, table, keys), [...new Set([...table.key, ...columns])]),
+  )
   return rows.every((row) => identityOf(keyOfEntity(columns, row)) === identityOf(link))
 }

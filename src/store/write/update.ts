@@ -10,6 +10,7 @@ import type { Description } from '../../selection/description.js'
 import { isQuery } from '../../selection/query.js'
 import { fieldOf, parseWriteTarget, requireKey, versionOf, type Target } from '../../selection/target.js'
 import { describeType } from '../../util/describe-type.js'
+import { wait, type Eventually, type Steps } from '../../util/eventually.js'
 import { isRecord } from '../../util/options.js'
 import { describeCall, type Call, type Context } from '../context.js'
 import { hasBeforeHooks, runBeforeHooks, valuesFor } from './before-write.js'
@@ -29,7 +30,7 @@ export function update(
   context: Context,
   table: Table,
   [first, second, third]: readonly unknown[],
-): Promise<unknown> {
+): Eventually<unknown> {
   const description = describeCall(context, table)
   requireWritable(context, table, 'update')
   requireKey(table, 'update')
@@ -45,7 +46,7 @@ function updateEach(
   description: Description,
   given: unknown,
   rawQuery: unknown,
-): Promise<unknown> {
+): Eventually<unknown> {
   const { extras, afterUpdate } = context.lifecycles(table)
   const query = description.query(table, rawQuery, true)
   const entities = entitiesOf('update without changes', table, given)
@@ -53,15 +54,17 @@ function updateEach(
   const keys = target.keys!
   requireDistinct('update', table, table.key, keys)
   const values = valuesFor(context, table, 'update', entities)
-  const work = async (call: Call): Promise<unknown> => {
-    const rows = (await values(call)).map((row, i) => setKeyValues(table, row, keys[i]))
-    return finishWrite(
-      call,
-      table,
-      'update',
-      target,
-      afterUpdate,
-      await updateRows(call, table, { target, query }, rows),
+  function* work(call: Call): Steps<unknown> {
+    const rows = (yield* wait(values(call))).map((row, i) => setKeyValues(table, row, keys[i]))
+    return yield* wait(
+      finishWrite(
+        call,
+        table,
+        'update',
+        target,
+        afterUpdate,
+        yield* updateRows(call, table, { target, query }, rows),
+      ),
     )
   }
   return write(context, table, description, work, endsWithWrite(context.lifecycles(table), afterUpdate))
@@ -75,7 +78,7 @@ function updateAll(
   givenTarget: unknown,
   changes: unknown,
   rawQuery: unknown,
-): Promise<unknown> {
+): Eventually<unknown> {
   const { extras, afterUpdate } = context.lifecycles(table)
   const query = description.query(table, rawQuery, true)
   if (!isRecord(changes)) {
@@ -92,27 +95,29 @@ function updateAll(
     expressions,
   )
   const [fields] = withTenant(context, table, [snapshot(given)], false)
-  const work = async (described: Call): Promise<unknown> => {
+  function* work(described: Call): Steps<unknown> {
     let [call, plain]: [Call, Entity] = [described, target.keys?.length === 0 ? {} : fields]
     if (target.keys?.length !== 0 && hasBeforeHooks(call, table, 'update')) {
       const before = expressions.size
       plain = takeExpressions(
         description,
         table,
-        (await runBeforeHooks(call, table, 'update', [fields]))[0],
+        (yield* wait(runBeforeHooks(call, table, 'update', [fields])))[0],
         expressions,
       )
       // The hook has returned expressions of its own.
       if (expressions.size > before) call = { ...call, filters: description.finish().filters }
     }
     const change = { values: toValues(table, extras, [plain], 'update')[0], expressions }
-    return finishWrite(
-      call,
-      table,
-      'update',
-      target,
-      afterUpdate,
-      await changeRows(call, table, { target, query }, change),
+    return yield* wait(
+      finishWrite(
+        call,
+        table,
+        'update',
+        target,
+        afterUpdate,
+        yield* changeRows(call, table, { target, query }, change),
+      ),
     )
   }
   return write(context, table, description, work, endsWithWrite(context.lifecycles(table), afterUpdate))

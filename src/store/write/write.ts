@@ -3,7 +3,7 @@ import { ReadOnlyError } from '../../errors.js'
 import { quote, type Table } from '../../schema/model.js'
 import type { Entity } from '../../schema/values.js'
 import type { Description, Rules } from '../../selection/description.js'
-import { andThen, type Eventually } from '../../util/eventually.js'
+import { andThen, runSteps, type Eventually, type Steps } from '../../util/eventually.js'
 import type { Call, Context } from '../context.js'
 import type { AfterHook, Lifecycle } from '../lifecycle.js'
 import { withComputed } from '../shape.js'
@@ -31,15 +31,18 @@ export function write<T>(
   context: Context,
   table: Table | undefined,
   description: Description,
-  work: (call: Call) => Promise<T>,
+  work: (call: Call) => Steps<T> | Promise<T>,
   isLast = false,
-): Promise<T> {
+): Eventually<T> {
   const { engine, actor } = context
   const { filters, values } = description.finish()
   return engine.transact(context.transaction, { implicit: true, table, actor }, (transaction) => {
     const call = { ...context, transaction, filters, values, isLast }
     // History records the actor per transaction, so even one statement needs one.
-    return actor === undefined ? work(call) : andThen(transaction.begin(), () => work(call))
+    return andThen(actor === undefined ? undefined : transaction.begin(), () => {
+      const working = work(call)
+      return working instanceof Promise ? working : runSteps(working)
+    })
   })
 }
 
@@ -49,17 +52,20 @@ export function write<T>(
  */
 export async function inSavepoint<T>(
   call: Call,
-  work: (call: Call) => Promise<T>,
+  work: (call: Call) => Eventually<T>,
   recover: (error: unknown) => Eventually<T>,
 ): Promise<T> {
   await call.transaction.begin()
   try {
-    return await call.engine
-      .transact(call.transaction, { table: call.transaction.settings.table }, async (transaction) => {
-        await transaction.begin()
-        return work({ ...call, transaction })
-      })
-      .catch(recover)
+    try {
+      return await call.engine.transact(
+        call.transaction,
+        { table: call.transaction.settings.table },
+        (transaction) => andThen(transaction.begin(), () => work({ ...call, transaction })),
+      )
+    } catch (error) {
+      return await recover(error)
+    }
   } catch (error) {
     if (doomsTransaction(error)) call.transaction.doom(error)
     throw error
