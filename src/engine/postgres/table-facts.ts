@@ -17,7 +17,7 @@ export interface ColumnFacts {
  */
 export interface TableFacts {
   readonly columns: ReadonlyMap<string, ColumnFacts>
-  /** The table has an `after` trigger of the user's, which may change a row after `returning` has reported it. */
+  /** An `after` trigger of the user's, or a cascade, may change a row after `returning` has reported it. */
   readonly afterTriggers: boolean
   /** The table has a `before` trigger of the user's, which may skip a row. */
   readonly beforeTriggers: boolean
@@ -30,12 +30,19 @@ export interface TableFacts {
 
 const IS_USERS = "not tgisinternal and not starts_with(tgname, 'kysely_store_')"
 
+/** `reached` holds the tables that an update cascades to. It never changes a key, so references to that do not count. */
 export const FACTS_QUERY = `
   with recursive typed as (
     select attnum, attname, atttypid as id from pg_attribute
     where attrelid = $1::text::regclass and attnum > 0 and not attisdropped
     union all
     select attnum, attname, typbasetype from typed join pg_type on oid = id where typtype = 'd'
+  ), reached(id) as (
+    select conrelid from pg_constraint f
+    where confrelid = $1::text::regclass and confupdtype in ('c', 'n', 'd')
+      and not exists (select from pg_constraint where conrelid = f.confrelid and contype = 'p' and conkey @> f.confkey)
+    union
+    select conrelid from reached join pg_constraint on confrelid = id where confupdtype in ('c', 'n', 'd')
   )
   select
     (select json_agg(json_build_object('name', attname, 'typeId', id::int8, 'type', format_type(id, -1), 'sequence',
@@ -45,7 +52,10 @@ export const FACTS_QUERY = `
         join pg_sequence on seqrelid = refobjid
         where adrelid = $1::text::regclass and adnum = attnum))))
      from typed join pg_type on oid = id where typtype <> 'd'),
-    coalesce(bool_or(tgtype & 66 = 0), false), coalesce(bool_or(tgtype & 66 <> 0), false),
+    coalesce(bool_or(tgtype & 66 = 0), false) or exists (
+      select from reached
+      where id = $1::text::regclass or exists (select from pg_trigger where tgrelid = id and ${IS_USERS})),
+    coalesce(bool_or(tgtype & 66 <> 0), false),
     (select oid from pg_class where oid = $1::text::regclass and not relhasrules
       and (relkind = 'p' or (relkind = 'r' and not relhassubclass)))
   from pg_trigger

@@ -19,12 +19,28 @@ export interface TableFacts<CachedStatement> {
   readonly textColumns: ReadonlySet<string>
   /** A write may be recorded in history: this table's, or another's through a trigger or a cascade. */
   readonly mayBeRecorded: boolean
-  /** A trigger of the user's, or a cascade from the table to itself, may change a row after `returning` has shown it. */
+  /** A trigger of the user's, or a cascade, may change an updated row after `returning` has shown it. */
   readonly changesWrittenRows: boolean
   /** Selects a key above all those in history. It returns no row if SQLite would choose such a key anyway. */
   readonly nextUnusedKey?: SqliteStatement
   readonly statements: Lru<string, CachedStatement>
 }
+
+/** `reached` holds the tables that an update cascades to. It never changes a key, so references to that do not count. */
+const CHANGES_WRITTEN_ROWS = `
+  with recursive given(name) as (select ?),
+  cascades as (
+    select s.name as child, f."table" as parent, f."to" as referenced from sqlite_schema s, pragma_foreign_key_list(s.name) f
+    where s.type = 'table' and s.rootpage > 0 and on_update not in ('NO ACTION', 'RESTRICT')),
+  reached(name) as (
+    select child from given, cascades, pragma_table_xinfo(given.name) c
+    where parent = given.name collate nocase and referenced = c.name collate nocase and not c.pk
+    union select child from reached, cascades where parent = reached.name collate nocase)
+  select 1 from given, reached where reached.name = given.name collate nocase
+  union all
+  select 1 from (select * from sqlite_schema union all select * from sqlite_temp_schema)
+  where type = 'trigger' and name not glob 'kysely_store_*'
+    and tbl_name collate nocase in (select name from given union all select name from reached)`
 
 /** Reads each table's facts once, and again after any program has changed the schema. */
 export class TableFactsCache<CachedStatement> {
@@ -70,17 +86,13 @@ export class TableFactsCache<CachedStatement> {
       "with given(name) as (select ?) select 1 from given, sqlite_schema s where type = 'trigger' and tbl_name = given.name collate nocase " +
       "union all select 1 from given, sqlite_schema s, pragma_foreign_key_list(s.name) f where s.type = 'table' and s.rootpage > 0 " +
       `and f."table" = given.name collate nocase and not (on_update in ('NO ACTION', 'RESTRICT') and on_delete in ('NO ACTION', 'RESTRICT'))`
-    const ownTriggersAndCascades =
-      'with given(name) as (select ?), triggers as (select * from sqlite_schema union all select * from sqlite_temp_schema) ' +
-      "select 1 from given, triggers t where type = 'trigger' and tbl_name = given.name collate nocase and t.name not glob 'kysely_store_*' " +
-      `union all select 1 from given, pragma_foreign_key_list(given.name) where "table" = given.name collate nocase and on_update not in ('NO ACTION', 'RESTRICT')`
     const mayReuseKeys =
       key[0]?.auto && !/\bautoincrement\b/i.test(create ?? '') && tableExists(entriesOf(table).name)
     const highest = (from: string): string => `coalesce((select max(${key[0].sql}) from ${from}), 0)`
     const highestInHistory = mayReuseKeys && highest(sqlOf(entriesOf(table)))
     return {
       mayBeRecorded: tableExists(STATE) && query(triggersAndCascades).length > 0,
-      changesWrittenRows: query(ownTriggersAndCascades).length > 0,
+      changesWrittenRows: query(CHANGES_WRITTEN_ROWS).length > 0,
       nextUnusedKey: highestInHistory
         ? this.#database.prepare(
             `select cast(${highestInHistory} + 1 as text) where ${highestInHistory} > ${highest(table.sql)}`,

@@ -79,7 +79,9 @@ function* saveOne(
   const [key, update] = [valuesAt(columns, entity)!, valuesFor('update')]
   if (!update || !writes(table, update)) return undefined
   const mayCreate = version === undefined && columns === on && call.engine.platform.isRemote
-  const created = mayCreate ? valuesFor('create') : undefined
+  const offered = mayCreate ? valuesFor('create') : undefined
+  // An entity that holds only generated columns gives the statement no column to insert.
+  const created = offered?.some((value) => value !== undefined) ? offered : undefined
   const target = {
     keys: [key],
     given: [],

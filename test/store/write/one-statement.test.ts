@@ -1,0 +1,59 @@
+import { expect } from 'chai'
+import { sql } from 'kysely'
+import { ScopeViolationError } from '../../../src/index.js'
+import { onBothEngines } from '../../support/databases.js'
+import { rejection, tables, withStore } from '../../support/stores.js'
+
+onBothEngines('a write that could be one statement', (engine) => {
+  const version = 'integer not null default 0'
+  const db = withStore(
+    engine,
+    tables({
+      team: { id: 'serial primary key', code: 'text unique', moves: 'integer default 0', version },
+      squad: { id: 'serial primary key', code: 'text unique references team (code) on update cascade' },
+      player: { id: 'serial primary key', code: 'text references squad (code) on update cascade' },
+      node: {
+        id: 'serial primary key',
+        code: 'text unique',
+        root: 'text references node (code) on update cascade',
+        version,
+      },
+      tag: {
+        id: 'serial primary key',
+        name: "text default 'New'",
+        slug: 'text generated always as (lower(name)) stored unique',
+        version,
+      },
+    }),
+    { config: { conventions: { version: 'version' } } },
+  )
+
+  it('returns and checks what a trigger at the end of a cascade did to the row', async () => {
+    const count = 'update team set moves = moves + 1 where code = new.code;'
+    const trigger = 'create trigger moved after update on player for each row'
+    await sql
+      .raw(
+        engine.name === 'sqlite'
+          ? `${trigger} begin ${count} end`
+          : `create function moved() returns trigger language plpgsql as $$ begin ${count} return null; end $$;
+             ${trigger} execute function moved()`,
+      )
+      .execute(db.store.db)
+    for (const table of ['team', 'squad', 'player']) await db.store.create(table, { code: 'a' })
+    const unmoved = db.store.scope({ team: (eb) => eb('moves', '=', 0) })
+    await rejection(unmoved.update('team', 1, { code: 'b' }), ScopeViolationError)
+    expect(await db.store.update('team', { id: 1, code: 'b', version: 0 })).to.include({ moves: 1 })
+  })
+
+  it('returns and checks what a cascade to its own table did to the row', async () => {
+    await db.store.create('node', { code: 'a', root: 'a' })
+    const underA = db.store.scope({ node: (eb) => eb('root', '=', 'a') })
+    await rejection(underA.update('node', 1, { code: 'b' }), ScopeViolationError)
+    expect(await db.store.update('node', { id: 1, code: 'b', version: 0 })).to.include({ root: 'b' })
+  })
+
+  it('saves an entity that holds only a generated column', async () => {
+    const save = () => db.store.save('tag', { slug: 'new' }, { on: ['slug'] })
+    expect([(await save()).version, (await save()).version]).to.eql([0, 1])
+  })
+})
