@@ -141,6 +141,8 @@ export interface Connection {
   begin(depth: number, options: BeginOptions): Eventually<unknown>
   commit(depth: number, table?: Table): Eventually<unknown>
   rollback(depth: number): Eventually<unknown>
+  /** Whether a statement that failed with this error may succeed on other rows. */
+  mayDependOnRow?(error: unknown): boolean
   /** With `maybeInTransaction`, a rollback has failed, and the next caller must not inherit the open transaction. */
   release(maybeInTransaction?: boolean): void
 }

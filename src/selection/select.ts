@@ -82,7 +82,7 @@ export function select(model: Model, selection: SelectionTemplate, output: Outpu
       ...selectFromRoot(root, { columns: table.key }, [userCondition(query), link]),
       ...{ with: query.with, orderBy: OrderByNode.create(items), limit, offset },
     }))
-    if (isFirst) return { ...selectFromRoot(unfiltered(root), output, [isFirst]), orderBy }
+    if (isFirst) return { ...selectFromRoot(readByKey(root, selection), output, [isFirst]), orderBy }
   }
 
   if (
@@ -106,7 +106,7 @@ export function select(model: Model, selection: SelectionTemplate, output: Outpu
       ...(columns as Column[]),
       ...table.key.filter((it) => !columns.includes(it)),
     ])
-    const outer = filters.showsPast ? root : unfiltered(root)
+    const outer = filters.showsPast ? root : readByKey(root, selection)
     return { ...selectFromRoot(outer, output, [keyIn(root, { ...rows, limit, offset })]), orderBy }
   }
   if (mayRepeatRows) {
@@ -130,10 +130,17 @@ export function select(model: Model, selection: SelectionTemplate, output: Outpu
 const hasPlainDirection = ({ direction }: OrderByItemNode): boolean =>
   !direction || /^(asc|desc)?$/i.test((direction as RawNode).sqlFragments.join('?'))
 
-/** For reading rows by keys that have passed the filters. A second test could lead the planner to a worse index. */
-function unfiltered(root: RootTable): RootTable {
-  const stored = fragment((compiler) => compiler.tableSql(root.table))
-  return { ...root, from: derivedTable(root.table, stored) }
+/**
+ * For reading rows by keys that have passed the filters. They are tested again, since a table that inherits from this
+ * one may hold a hidden row with the same key. `is true` keeps the planner from choosing an index for that test.
+ */
+function readByKey(root: RootTable, { filters, deleted }: SelectionTemplate): RootTable {
+  const condition = filters.condition(root.table, deleted)
+  const rows = fragment((compiler) => {
+    const stored = compiler.tableSql(root.table)
+    return condition ? `(select * from ${stored} where (${compiler.text(condition)}) is true)` : stored
+  })
+  return { ...root, from: derivedTable(root.table, rows) }
 }
 
 /**

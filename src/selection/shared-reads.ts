@@ -100,8 +100,8 @@ class SharedRead {
       if (mayMatch && (await this.#rowsOf(left)).length > 0) await this.#answerEach(left)
       else for (const read of left) read.resolve([])
     } catch (error) {
-      // The database may refuse one of the keys.
-      if (!(error instanceof InvalidValueError)) throw error
+      // The database may refuse one of the keys, or fail on one of the rows.
+      if (!(error instanceof InvalidValueError || this.#connection.mayDependOnRow?.(error))) throw error
       await this.#answerEach(reads)
     }
   }
@@ -114,13 +114,18 @@ class SharedRead {
     // Only the key is decoded here, so that an unreadable value fails only the read of its row.
     const { toEntity } = resultShape(this.#engine.platform.syntax, table, table.key)
     const keyOf = (row: RawRow): Entity => toEntity(positions.map((at) => row[at]))
-    const found = new Map<unknown, RawRow>()
-    for (const row of await this.#rowsOf(reads))
-      found.set(identityOf(keyOfEntity(table.key, keyOf(row))), row)
+    // The key of a view may repeat.
+    const found = new Map<unknown, RawRow[]>()
+    for (const row of await this.#rowsOf(reads)) {
+      const identity = identityOf(keyOfEntity(table.key, keyOf(row)))
+      const alike = found.get(identity)
+      if (alike) alike.push(row)
+      else found.set(identity, [row])
+    }
     return reads.filter((read) => {
-      const row = found.get(identityOf(read.key))
-      if (row) read.resolve([row])
-      return !row
+      const rows = found.get(identityOf(read.key))
+      if (rows) read.resolve(rows)
+      return !rows
     })
   }
 

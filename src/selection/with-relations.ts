@@ -18,6 +18,8 @@ export interface RelatedPart extends Part {
   /** The index of the part whose rows are its parents. */
   readonly parent: number
   readonly indexes?: readonly Index[]
+  /** The relation's columns in the parent that have a collation of their own. */
+  readonly collated?: readonly Column[]
 }
 
 const nameOf = (index: number): string => `kysely_store_part_${index}`
@@ -47,8 +49,11 @@ export function selectWithRelations(
   const related = parts.slice(1) as RelatedPart[]
   const columnsOf = ({ width }: Part): string[] => Array.from({ length: width }, (_, i) => columnAlias(i))
   const rowsOf = (part: RelatedPart): OperationNode => {
-    const links = part.relation.columns.map((column) =>
-      columnAlias(parts[part.parent].columns.indexOf(column)),
+    // The parent's collation would conflict with the child's, or override it and rule out the child's index.
+    const links = part.relation.columns.map(
+      (column) =>
+        columnAlias(parts[part.parent].columns.indexOf(column)) +
+        (part.collated?.includes(column) ? ' collate "default"' : ''),
     )
     const keys = fragment(() => `(select ${links.join(', ')} from ${nameOf(part.parent)})`)
     return select(model, relatedTo(selection, part, keys, part.indexes), {

@@ -246,3 +246,24 @@ describe('reads by key at the same time (postgres)', () => {
     await closing.then(() => pool.end())
   })
 })
+
+describe('reads of a view by key at the same time (postgres)', () => {
+  const db = withStore(
+    postgres,
+    `create table part (id integer, n integer); insert into part values (1, 0), (2, 1), (3, 1), (3, 1);
+     create view ratio as select id, 1 / n as value from part`,
+    { config: { tables: { ratio: { key: ['id'] } } } },
+  )
+  const fetchEach = async (ids) =>
+    (await Promise.allSettled(ids.map((id) => db.store.fetch('ratio', [id])))).map(
+      (it) => it.value?.length ?? it.reason.name,
+    )
+
+  it('fail only for the row that the database fails on', async () => {
+    expect(await fetchEach([1, 2])).to.eql(['DatabaseError', 1])
+  })
+
+  it('find every row of a key that repeats, as a lone read does', async () => {
+    expect(await fetchEach([2, 3])).to.eql([1, 2])
+  })
+})

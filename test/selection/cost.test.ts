@@ -1,7 +1,7 @@
 import Database from 'better-sqlite3'
 import { expect } from 'chai'
 import { sql } from 'kysely'
-import { onBothEngines, sqlite } from '../support/databases.js'
+import { onBothEngines, postgres, sqlite } from '../support/databases.js'
 import { idsOf, withStore } from '../support/stores.js'
 
 const ROWS = 10_000
@@ -133,5 +133,27 @@ onBothEngines('the shortcuts of a limited read', (engine) => {
       const items = await db.store.read('item', (q) => q.innerJoin('box', on).orderBy('n').limit(3))
       expect(numbersOf(items)).to.eql([1, 2, 3])
     }
+  })
+})
+
+describe('a limited read of a table that another inherits from (postgres)', () => {
+  const db = withStore(
+    postgres,
+    `create table shelf (id integer primary key);
+     create table book (id integer primary key, org integer, shelf_id integer references shelf);
+     create index on book (shelf_id);
+     create table old_book () inherits (book);
+     insert into shelf values (1); insert into book values (1, 1, 1); insert into old_book values (1, 2, 1)`,
+  )
+
+  it('shows no hidden row that has the key of a visible one', async () => {
+    const store = db.store.scope({ book: (eb) => eb('org', '=', 1) })
+    const visible = [{ id: 1, org: 1, shelf_id: 1 }]
+    const shelf = await store.read('shelf', 1, { include: { book: { query: (q) => q.limit(5) } } })
+    expect(shelf.book).to.eql(visible)
+    const joined = await store.read('book', (q) =>
+      q.innerJoin('shelf', 'shelf.id', 'book.org').crossJoin('shelf as s').limit(5),
+    )
+    expect(joined).to.eql(visible)
   })
 })

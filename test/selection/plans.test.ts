@@ -1,3 +1,5 @@
+import { setFlagsFromString } from 'node:v8'
+import { runInNewContext } from 'node:vm'
 import { expect } from 'chai'
 import { sql } from 'kysely'
 import { InvalidArgumentError, InvalidValueError } from '../../src/index.js'
@@ -84,6 +86,19 @@ onBothEngines('a query that is run again with other values', (engine) => {
     expect(await scoped.count('thing', query)).to.equal(1)
     expect(await fixture.store.count('thing', query)).to.equal(2)
   })
+
+  it('does not keep a plan for every query that it has seen', () => {
+    setFlagsFromString('--expose-gc')
+    const collect = runInNewContext('gc')
+    const used = () => (collect(), process.memoryUsage().heapUsed)
+    const before = used()
+    // 100 MB of SQL in all.
+    for (let i = 0; i < 1000; i++) {
+      const literal = sql.lit(`${i}`.padEnd(10, 'x').repeat(10_000))
+      fixture.store.db.selectFrom('thing').select('id').where('name', '=', literal).compile()
+    }
+    expect(used() - before).to.be.below(30e6)
+  })
 })
 
 describe('plans on a skewed column (postgres)', () => {
@@ -108,5 +123,34 @@ describe('plans on a skewed column (postgres)', () => {
       const { rows } = await sql`select statement from pg_prepared_statements`.execute(tx.db)
       expect(rows.flatMap((it) => /"(even|skewed)" = \$/.exec(it.statement)?.[1] ?? [])).to.eql(['even'])
     })
+  })
+
+  /** The statements on `job` that are prepared after these calls on one connection. */
+  const preparedBy = (calls) =>
+    fixture.store.transaction(async (tx) => {
+      await calls(tx)
+      const { rows } = await sql`select statement from pg_prepared_statements`.execute(tx.db)
+      return rows.map((it) => it.statement).filter((it) => it.includes('"job"'))
+    })
+
+  it('are made anew for a huge tenant, and where a `with` hides the column', async function () {
+    if (pooled) this.skip()
+    const prepared = await preparedBy(async (tx) => {
+      const jobs = tx.db.with('jobs', (db) => db.selectFrom('job').selectAll()).selectFrom('jobs')
+      for (let i = 1; i <= 8; i++) {
+        expect(await tx.tenant({ skewed: 0 }).count('job')).to.equal(19_980)
+        expect(await tx.tenant({ even: i }).count('job')).to.equal(200)
+        expect(await jobs.select('id').where('skewed', '=', 1000).execute()).to.eql([{ id: 1000 }])
+      }
+    })
+    expect(prepared.map((it) => /"(even|skewed)" = \$/.exec(it)?.[1])).to.eql(['even'])
+  })
+
+  it('are at most 200 on a connection', async function () {
+    if (pooled) this.skip()
+    const prepared = await preparedBy(async (tx) => {
+      for (let limit = 1; limit <= 250; limit++) await tx.ids('job', (q) => q.limit(limit))
+    })
+    expect(prepared.length).to.be.within(190, 200)
   })
 })

@@ -4,12 +4,22 @@ import type { Namespace } from './namespace.js'
 
 type Compared = Pick<Comparison, 'table' | 'column' | 'leadsOrder'>
 
-/** The stored column that one side of a comparison is. For any other expression, the tables that it may read. */
-export function comparedColumns(names: Namespace, node: OperationNode, query?: SelectQueryNode): Compared[] {
+/**
+ * The stored column that one side of a comparison is. For any other expression, the tables that it may read. Undefined
+ * if it may read a subquery, a `with` or a table outside the model, whose statistics are not known.
+ */
+export function comparedColumns(
+  names: Namespace,
+  node: OperationNode,
+  query?: SelectQueryNode,
+): Compared[] | undefined {
   const resolved = ReferenceNode.is(node) ? names.resolve(node) : undefined
   const table = resolved?.source.table
-  if (!table)
-    return [...names.sources.values()].flatMap(({ table }) => (table ? { table, leadsOrder: false } : []))
+  if (!table) {
+    const tables = [...names.sources.values()].map((source) => source.table)
+    if (resolved || tables.includes(undefined)) return undefined
+    return tables.map((it) => ({ table: it!, leadsOrder: false }))
+  }
   const first = query?.limit && query.orderBy?.items[0].orderBy
   // The order may name an alias that several joined tables also have as a column, which `resolve` would refuse.
   const sortColumn =

@@ -111,8 +111,8 @@ function membership(compiler: Compiler, left: OperationNode, operator: string, r
     return `${subject} ${operator} (with ${name}(v) as ${compiler.text(right)} select ${member} from ${name})`
   }
   if (plan.dependOn(right.values, isEmpty)) return operator === 'in' ? '1 = 0' : '1 = 1'
+  compiler.noteComparison(left, right.values, 'list')
   if (PrimitiveValueListNode.is(right) && type && type !== CONDITION && !type.array && type.kind !== 'json') {
-    compiler.noteComparison(left, right.values, 'list')
     const matcher = syntax.matchMany([type])
     const subject = compiler.text(left)
     const next = plan.bindMany(right.values, (list) =>

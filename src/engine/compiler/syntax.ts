@@ -41,6 +41,8 @@ export interface Syntax {
   findTable(name: string): string
   /** A query for each foreign key to a table: the child's schema, unless the default, its name, and both sides' columns as JSON. */
   findChildren(table: Table, bind: (value: string) => string): string
+  /** Selects the names of a table's columns whose collation is not the default. For relations in one statement. */
+  findCollated?(table: Table, bind: (value: unknown) => string): string
   /**
    * A query for each part of a table's ordered, non-partial indexes, in order: the index, the column's name or NULL if
    * a plain comparison cannot use it, and 1 if it descends.

@@ -149,8 +149,9 @@ export abstract class ValueCompiler extends NameCompiler implements Compiler {
   noteComparison(node: OperationNode, value: unknown, kind: Comparison['kind']): void {
     if (!(value instanceof Slot)) return
     const query = this.nodeStack.findLast(SelectQueryNode.is)
-    for (const compared of comparedColumns(this.names, node, query))
-      this.plan.comparisons.push({ ...compared, kind, read: value.read })
+    const columns = comparedColumns(this.names, node, query)
+    if (!columns) this.plan.replan = true
+    for (const compared of columns ?? []) this.plan.comparisons.push({ ...compared, kind, read: value.read })
   }
 
   check(column: Column, value: unknown, check = comparisonEncoder): Canonical {

@@ -14,7 +14,14 @@ import type { CallValues } from '../plans/slot.js'
 import type { Statistics } from '../plans/statistics.js'
 import type { RawRow } from '../values/row-mapper.js'
 import type { BatchResult, PooledClient, Query, Result, ResultField } from './client.js'
-import { endsSession, isGuardFailure, isStaleName, postgresFailure, sqlStateOf } from './errors.js'
+import {
+  endsSession,
+  isGuardFailure,
+  isStaleName,
+  mayDependOnRow,
+  postgresFailure,
+  sqlStateOf,
+} from './errors.js'
 import { nextStatementNumber, statementNamesOf, type StatementNames } from './statement-names.js'
 import { distributionsOf, STATISTICS_QUERY } from './statistics.js'
 import { FACTS_QUERY, parseFacts, type TableFacts } from './table-facts.js'
@@ -49,6 +56,7 @@ const SCAN_BATCH = 2000
 
 export class PostgresConnection implements Connection, WriterConnection {
   readonly writer: PostgresWriter
+  readonly mayDependOnRow = mayDependOnRow
   readonly #client: PooledClient
   readonly #shared: SharedState
   readonly #names: StatementNames

@@ -11,6 +11,8 @@ interface ServerError extends Error {
   readonly column?: string
   readonly constraint?: string
   readonly routine?: string
+  /** The place in the statement that could not be parsed or typed. */
+  readonly position?: string
 }
 
 /** Marks the error that `decodabilityCheck` provokes. The column's index follows it in the message. */
@@ -37,6 +39,13 @@ export function endsSession(error: unknown): boolean {
 
 /** An error from `raise` in a PL/pgSQL function. It can have any SQLSTATE, and its message may contain row values. */
 const isUserRaised = (error: unknown): boolean => (error as ServerError).routine === 'exec_stmt_raise'
+
+/** Whether an expression or a function failed, as one in a view, a scope or a policy may for a single row. */
+export function mayDependOnRow(error: unknown): boolean {
+  const cause = error instanceof StoreError ? error.cause : undefined
+  const state = sqlStateOf(cause)
+  return state !== undefined && (/^(21|22|2F|38|39|P0)/.test(state) || isUserRaised(cause))
+}
 
 const REMEDIES = {
   url: 'Percent-encode the characters of the password that have a meaning in a url, such as # / ? and %.',
@@ -135,8 +144,13 @@ function diagnose(error: ServerError): Diagnosis {
 const isStalePlan = (error: unknown): boolean =>
   sqlStateOf(error) === '0A000' && (error as ServerError).routine === 'RevalidateCachedQuery'
 
-/** The statement did not run, and will work if it is prepared again under a new name. */
-export const isStaleName = (error: unknown): boolean => isStalePlan(error) || sqlStateOf(error) === '26000'
+/** A prepared statement keeps the types of its parameters, which may no longer suit a column whose type has changed. */
+const isTypeMismatch = (error: unknown): boolean =>
+  /^(42883|42804)$/.test(sqlStateOf(error) ?? '') && (error as ServerError).position !== undefined
+
+/** The statement did not run, and may work if it is prepared again under a new name. */
+export const isStaleName = (error: unknown): boolean =>
+  isStalePlan(error) || isTypeMismatch(error) || sqlStateOf(error) === '26000'
 
 /** Reads the column names from a detail such as `Key (a, "B")=(…)`. An index on an expression gives `undefined`. */
 function keyColumns(detail = ''): string[] | undefined {

@@ -156,6 +156,9 @@ export const postgresSyntax: Syntax = {
      from pg_constraint join pg_class c on c.oid = conrelid join pg_namespace n on n.oid = relnamespace
      where confrelid = to_regclass(${bind(sql)}) and conparentid = 0
        and (confdeltype not in ('a', 'r') or has_table_privilege(conrelid, 'select'))`,
+  findCollated: ({ sql }, bind) =>
+    `select attname from pg_attribute join pg_collation c on c.oid = attcollation
+     where attrelid = to_regclass(${bind(sql)}) and collname <> 'default'`,
   findIndexes: ({ sql }, bind) =>
     `select indexrelid, case when opcdefault and indcollation[place] = attcollation then attname end, indoption[place] & 1
      from pg_index cross join generate_series(0, indnkeyatts - 1) place

@@ -1,6 +1,7 @@
 import { resultShape, type ResultShape } from '../../engine/result-shape.js'
 import type { RawRow } from '../../engine/values/row-mapper.js'
 import type { Entity } from '../../schema/values.js'
+import { collatedLinks, learnCollations } from '../../selection/collations.js'
 import type { Described } from '../../selection/description.js'
 import { knownIndexes, learnIndexes } from '../../selection/indexes.js'
 import { compileCached, type Build, type ExecutionContext } from '../../selection/prepare.js'
@@ -44,7 +45,9 @@ export function readShaped(
     const { offset, width } = parts[parts.length - 1]
     if (offset + width <= MOST_COLUMNS)
       return andThen(learnIndexes(context, includes), () =>
-        readInOneStatement(context, selection, shape, root, result, parts, includes),
+        andThen(learnCollations(context, includes), () =>
+          readInOneStatement(context, selection, shape, root, result, parts, includes),
+        ),
       )
   }
   return inSnapshot(context, shape, (within) =>
@@ -146,7 +149,11 @@ function readInOneStatement(
   const { engine } = context
   const build: Build = (template, ...rest) => {
     const [own, ...related] = parts
-    const indexed = related.map((part) => ({ ...part, indexes: knownIndexes(engine, part) }))
+    const indexed = related.map((part) => ({
+      ...part,
+      indexes: knownIndexes(engine, part),
+      collated: collatedLinks(engine, part.relation),
+    }))
     return selectWithRelations(engine.model, template, root.build(template, ...rest), [own, ...indexed])
   }
   const statement = compileCached(

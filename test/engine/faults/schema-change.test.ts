@@ -116,3 +116,21 @@ describe('a column that is widened under a running store (postgres)', () => {
     })
   })
 })
+
+describe('a compared column that gets another type under a running store (postgres)', () => {
+  const db = withStore(
+    postgres,
+    `create table item (id integer primary key, state text); insert into item values (1, 'new')`,
+  )
+
+  it('fails no call that meets it with its first statement', async () => {
+    const find = () => db.store.db.selectFrom('item').select('id').where('state', '=', 'new').execute()
+    // By then the statement is prepared.
+    for (let i = 0; i < 6; i++) await find()
+    await postgres.run(
+      db.url,
+      `create type state as enum ('new'); alter table item alter state type state using state::state`,
+    )
+    expect(await find()).to.eql([{ id: 1 }])
+  })
+})

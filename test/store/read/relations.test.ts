@@ -178,3 +178,21 @@ describe('include on PostgreSQL', () => {
     }
   })
 })
+
+describe('include by keys with different collations (postgres)', () => {
+  const db = withStore(
+    postgres,
+    `create table land (id text collate "C" primary key);
+     create table town (id integer primary key, land_id text collate "POSIX" references land);
+     create index on town (land_id);
+     insert into land values ('x'); insert into town values (1, 'x'), (2, 'x')`,
+  )
+
+  it('works in both directions, and with a limit', async () => {
+    const town = { query: (q) => q.limit(1), select: ['id'], include: { land: true } }
+    expect(await db.store.read('land', 'x', { include: { town } })).to.eql({
+      id: 'x',
+      town: [{ id: 1, land: { id: 'x' } }],
+    })
+  })
+})
