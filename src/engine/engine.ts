@@ -93,7 +93,7 @@ export class Engine {
     purpose: Purpose = 'write',
   ): Eventually<T> {
     const transaction = this.current(explicit)
-    if (transaction) return this.#useInTransaction(explicit, transaction, work, purpose)
+    if (transaction) return runSteps(this.#useInTransaction(explicit, transaction, work, purpose))
     const connection = this.acquire()
     return connection instanceof Promise
       ? connection.then((connection) => this.#useAndRelease(connection, work))
@@ -118,20 +118,24 @@ export class Engine {
     )
   }
 
-  async #useInTransaction<T>(
+  *#useInTransaction<T>(
     explicit: Transaction | undefined,
     transaction: Transaction,
     work: (connection: Connection) => Eventually<T>,
     purpose: Purpose,
-  ): Promise<T> {
+  ): Steps<T> {
     const waiting = transaction.queue.lock(purpose)
-    const host = waiting ? await waiting : transaction
+    const host = waiting ? yield* wait(waiting) : transaction
     try {
-      if (transaction.state !== 'committed') return await transaction.use(work)
+      if (transaction.state !== 'committed') {
+        const result = transaction.use(work)
+        // In a user's transaction, calls that are made together take turns on both engines. See `#openSavepoint`.
+        return yield* wait(transaction.settings.implicit ? result : Promise.resolve(result))
+      }
     } finally {
       host.queue.unlock()
     }
-    return this.use(explicit, work, purpose)
+    return yield* wait(this.use(explicit, work, purpose))
   }
 
   /** Opens a transaction, or a savepoint within the current one. The caller must end it. */

@@ -25,6 +25,11 @@ function open(options: StoreOptions): object {
   const lifecycles = parseLifecycles(engine.model, tables)
   return toStore({
     engine,
+    // Every field is present, since copying an object is many times faster if no field is added to the copy.
+    transaction: undefined,
+    scoped: false,
+    actor: undefined,
+    moment: undefined,
     rules: { scopes: new Map(), tenants: [], deleted: 'exclude' },
     lifecycles,
     items: openItems(engine, lifecycles, Object.keys(tables ?? {}), options.busyTimeout),

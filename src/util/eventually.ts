@@ -8,7 +8,8 @@ export function andThen<T, U>(value: Eventually<T>, next: (value: T) => Eventual
 
 /**
  * Like an async function, but it makes no promise until it has to wait for one. Write `yield* wait(value)` for `await`,
- * and `yield*` to call another. `runSteps` runs it.
+ * and `yield*` to call another. `runSteps` runs it. Declare one at the top level: making a generator function costs
+ * microseconds, since each gets a prototype of its own.
  */
 export type Steps<T> = Generator<Promise<unknown>, T, unknown>
 

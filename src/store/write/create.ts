@@ -25,14 +25,22 @@ export function create(
   const query = description.query(table, rawQuery, true)
   const values = valuesFor(context, table, 'create', entities)
   const lifecycle = context.lifecycles(table)
-  function* work(call: Call): Steps<unknown> {
-    const offered = yield* wait(values(call))
-    const rows = query && offered.length > 0 ? yield* accepted(call, table, query, offered) : offered
-    const created = yield* insert(call, table, rows)
-    yield* wait(afterWrite(call, table, lifecycle.afterCreate, created))
-    return Array.isArray(given) ? created : created[0]
-  }
+  const work = (call: Call): Steps<unknown> => createRows(call, table, values, query, Array.isArray(given))
   return write(context, table, description, work, endsWithWrite(lifecycle, lifecycle.afterCreate))
+}
+
+function* createRows(
+  call: Call,
+  table: Table,
+  values: (call: Call) => Eventually<Values[]>,
+  query: SelectQueryNode | undefined,
+  isList: boolean,
+): Steps<unknown> {
+  const offered = yield* wait(values(call))
+  const rows = query && offered.length > 0 ? yield* accepted(call, table, query, offered) : offered
+  const created = yield* insert(call, table, rows)
+  yield* wait(afterWrite(call, table, call.lifecycles(table).afterCreate, created))
+  return isList ? created : created[0]
 }
 
 /** The new rows that the query selects, in input order. */

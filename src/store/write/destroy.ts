@@ -5,7 +5,7 @@ import { InvalidArgumentError } from '../../errors.js'
 import { quote, type Table } from '../../schema/model.js'
 import type { Deleted } from '../../selection/row-filters.js'
 import { parseWriteTarget, requireKey } from '../../selection/target.js'
-import { wait, type Eventually, type Steps } from '../../util/eventually.js'
+import type { Eventually, Steps } from '../../util/eventually.js'
 import { describeCall, type Call, type Context } from '../context.js'
 import { changeRows, deleteRows, finishWrite } from './stored-rows.js'
 import { conventionValues } from './values.js'
@@ -57,12 +57,15 @@ function perform(
   const lifecycle = context.lifecycles(table)
   const target = parseWriteTarget(table, lifecycle.extras, given[0])
   const request = { target, query: description.query(table, given[1], true), deleted }
-  function* work(call: Call): Steps<unknown> {
-    const rows = yield* change
-      ? changeRows(call, table, request, change(table))
-      : deleteRows(call, table, request)
-    return yield* wait(finishWrite(call, table, verb, target, lifecycle[hook], rows))
-  }
+  const work = (call: Call): Steps<unknown> =>
+    finishWrite(
+      call,
+      table,
+      verb,
+      target,
+      lifecycle[hook],
+      change ? changeRows(call, table, request, change(table)) : deleteRows(call, table, request),
+    )
   return write(context, table, description, work, endsWithWrite(lifecycle, lifecycle[hook]))
 }
 

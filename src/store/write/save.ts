@@ -35,22 +35,29 @@ export function save(
   const on = uniqueColumns(table, (options as { on?: unknown }).on)
   requireDistinctEntities(table, on, entities)
   if (on !== table.key) requireDistinctEntities(table, table.key, entities)
-  const lifecycle = context.lifecycles(table)
-  const { afterCreate, afterUpdate } = lifecycle
+  const work = (call: Call): Steps<unknown> => saveRows(call, table, on, entities, Array.isArray(given))
+  return write(context, table, description, work, endsWithWrite(context.lifecycles(table), undefined))
+}
+
+function* saveRows(
+  call: Call,
+  table: Table,
+  on: readonly Column[],
+  entities: readonly Entity[],
+  isList: boolean,
+): Steps<unknown> {
+  const { afterCreate, afterUpdate } = call.lifecycles(table)
   const hasHooks =
     afterCreate ??
     afterUpdate ??
-    (hasBeforeHooks(context, table, 'create') || hasBeforeHooks(context, table, 'update'))
-  function* work(call: Call): Steps<unknown> {
-    const saved = entities.length === 1 && !hasHooks && (yield* saveOne(call, table, on, entities[0]))
-    const rows = saved
-      ? yield* wait(afterWrite(call, table, undefined, saved))
-      : entities.length > 0
-        ? yield* new SaveCall({ ...call, isLast: false }, table, on, entities).run()
-        : []
-    return Array.isArray(given) ? rows : rows[0]
-  }
-  return write(context, table, description, work, endsWithWrite(lifecycle, undefined))
+    (hasBeforeHooks(call, table, 'create') || hasBeforeHooks(call, table, 'update'))
+  const saved = entities.length === 1 && !hasHooks && (yield* saveOne(call, table, on, entities[0]))
+  const rows = saved
+    ? yield* wait(afterWrite(call, table, undefined, saved))
+    : entities.length > 0
+      ? yield* new SaveCall({ ...call, isLast: false }, table, on, entities).run()
+      : []
+  return isList ? rows : rows[0]
 }
 
 /** Tries to save an entity in one statement. Without hooks, nothing needs to know beforehand whether it is new. */

@@ -8,7 +8,7 @@ import { inOrderOf, rowsByKey } from '../../selection/match-keys.js'
 import { readRows } from '../../selection/run.js'
 import { selectionOf } from '../../selection/selection.js'
 import type { Target } from '../../selection/target.js'
-import { andThen, wait, type Eventually, type Steps } from '../../util/eventually.js'
+import { wait, type Eventually, type Steps } from '../../util/eventually.js'
 import type { Call } from '../context.js'
 import type { AfterHook } from '../lifecycle.js'
 import { requireFound } from '../not-found.js'
@@ -150,15 +150,17 @@ export const writes = (table: Table, row: Values): boolean =>
 const readAgain = (call: Call, table: Table, keys: readonly KeyValue[]): Eventually<Entity[]> =>
   readRows(call, selectionOf(call, table, keys), table.columns)
 
-/** The result of a write to stored rows, after its hook. */
-export function finishWrite(
+/** Runs a write to stored rows, then its hook, and returns the call's result. */
+export function* finishWrite(
   call: Call,
   table: Table,
   verb: string,
   target: Target,
   hook: AfterHook | undefined,
-  rows: Entity[],
-): Eventually<unknown> {
+  writing: Steps<Entity[]>,
+): Steps<unknown> {
+  const rows = yield* writing
   if (target.one) requireFound(verb, table, target, rows)
-  return andThen(afterWrite(call, table, hook, rows), () => (target.one ? rows[0] : rows))
+  yield* wait(afterWrite(call, table, hook, rows))
+  return target.one ? rows[0] : rows
 }

@@ -1,4 +1,5 @@
 import type { OperationNode } from 'kysely'
+import type { Values } from '../../engine/driver.js'
 import { identityOf } from '../../engine/keys.js'
 import { comparisonEncoder } from '../../engine/values/canonical.js'
 import { setField } from '../../engine/values/row-mapper.js'
@@ -14,6 +15,7 @@ import { wait, type Eventually, type Steps } from '../../util/eventually.js'
 import { isRecord } from '../../util/options.js'
 import { describeCall, type Call, type Context } from '../context.js'
 import { hasBeforeHooks, runBeforeHooks, valuesFor } from './before-write.js'
+import type { WriteRequest } from './lock-and-check.js'
 import { changeRows, finishWrite, updateRows } from './stored-rows.js'
 import { withTenant } from './tenant-keys.js'
 import {
@@ -51,23 +53,22 @@ function updateEach(
   const query = description.query(table, rawQuery, true)
   const entities = entitiesOf('update without changes', table, given)
   const target = parseWriteTarget(table, extras, given)
-  const keys = target.keys!
-  requireDistinct('update', table, table.key, keys)
+  requireDistinct('update', table, table.key, target.keys!)
   const values = valuesFor(context, table, 'update', entities)
-  function* work(call: Call): Steps<unknown> {
-    const rows = (yield* wait(values(call))).map((row, i) => setKeyValues(table, row, keys[i]))
-    return yield* wait(
-      finishWrite(
-        call,
-        table,
-        'update',
-        target,
-        afterUpdate,
-        yield* updateRows(call, table, { target, query }, rows),
-      ),
-    )
-  }
+  const work = (call: Call): Steps<unknown> =>
+    finishWrite(call, table, 'update', target, afterUpdate, writeEach(call, table, { target, query }, values))
   return write(context, table, description, work, endsWithWrite(context.lifecycles(table), afterUpdate))
+}
+
+function* writeEach(
+  call: Call,
+  table: Table,
+  request: WriteRequest,
+  values: (call: Call) => Eventually<Values[]>,
+): Steps<Entity[]> {
+  const keys = request.target.keys!
+  const rows = (yield* wait(values(call))).map((row, i) => setKeyValues(table, row, keys[i]))
+  return yield* updateRows(call, table, request, rows)
 }
 
 /** The same change to every row of the target. */
@@ -95,32 +96,37 @@ function updateAll(
     expressions,
   )
   const [fields] = withTenant(context, table, [snapshot(given)], false)
-  function* work(described: Call): Steps<unknown> {
-    let [call, plain]: [Call, Entity] = [described, target.keys?.length === 0 ? {} : fields]
-    if (target.keys?.length !== 0 && hasBeforeHooks(call, table, 'update')) {
-      const before = expressions.size
-      plain = takeExpressions(
-        description,
-        table,
-        (yield* wait(runBeforeHooks(call, table, 'update', [fields])))[0],
-        expressions,
-      )
-      // The hook has returned expressions of its own.
-      if (expressions.size > before) call = { ...call, filters: description.finish().filters }
-    }
-    const change = { values: toValues(table, extras, [plain], 'update')[0], expressions }
-    return yield* wait(
-      finishWrite(
-        call,
-        table,
-        'update',
-        target,
-        afterUpdate,
-        yield* changeRows(call, table, { target, query }, change),
-      ),
+  const work = (call: Call): Steps<unknown> =>
+    finishWrite(
+      call,
+      table,
+      'update',
+      target,
+      afterUpdate,
+      writeAll(call, table, { target, query }, description, fields, expressions),
     )
-  }
   return write(context, table, description, work, endsWithWrite(context.lifecycles(table), afterUpdate))
+}
+
+function* writeAll(
+  call: Call,
+  table: Table,
+  request: WriteRequest,
+  description: Description,
+  fields: Entity,
+  expressions: Map<Column, OperationNode>,
+): Steps<Entity[]> {
+  const hasRows = request.target.keys?.length !== 0
+  let plain = hasRows ? fields : {}
+  if (hasRows && hasBeforeHooks(call, table, 'update')) {
+    const before = expressions.size
+    const [changed] = yield* wait(runBeforeHooks(call, table, 'update', [fields]))
+    plain = takeExpressions(description, table, changed, expressions)
+    // The hook has returned expressions of its own.
+    if (expressions.size > before) call = { ...call, filters: description.finish().filters }
+  }
+  const [values] = toValues(table, call.lifecycles(table).extras, [plain], 'update')
+  return yield* changeRows(call, table, request, { values, expressions })
 }
 
 /** Moves the fields that are expressions to `expressions`, and returns the rest. A column keeps its first expression. */

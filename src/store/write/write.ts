@@ -23,6 +23,9 @@ export function requireWritable(
   throw new ReadOnlyError(`${verb} was called on ${quote(table.id)}, which is ${reason}`)
 }
 
+/** Optional fields must be named too, so that none is forgotten. */
+type Complete<T> = { [Field in keyof Required<T>]: T[Field] }
+
 /**
  * Runs a write, all or nothing. Its transaction is begun only by a step that needs one, so a write that is one
  * statement stays one round trip.
@@ -34,10 +37,26 @@ export function write<T>(
   work: (call: Call) => Steps<T> | Promise<T>,
   isLast = false,
 ): Eventually<T> {
-  const { engine, actor } = context
+  const { engine, actor, rules, scoped, moment, lifecycles, items, emptyRead, extensions, toStore } = context
   const { filters, values } = description.finish()
   return engine.transact(context.transaction, { implicit: true, table, actor }, (transaction) => {
-    const call = { ...context, transaction, filters, values, isLast }
+    // A spread that adds fields is many times slower.
+    const call: Complete<Call> = {
+      engine,
+      transaction,
+      scoped,
+      actor,
+      moment,
+      rules,
+      lifecycles,
+      items,
+      emptyRead,
+      extensions,
+      toStore,
+      filters,
+      values,
+      isLast,
+    }
     // History records the actor per transaction, so even one statement needs one.
     return andThen(actor === undefined ? undefined : transaction.begin(), () => {
       const working = work(call)
