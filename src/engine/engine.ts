@@ -16,6 +16,8 @@ export interface Platform {
   readonly label?: string
   /** Each statement costs a round trip, so it pays to make one statement of several. */
   readonly isRemote: boolean
+  /** Reads by key may share a statement. That needs connections that are the same whoever asks for them. */
+  readonly sharesReads: boolean
   readonly driver: Driver
   readonly syntax: Syntax
   readonly compiler: Compiler

@@ -36,7 +36,7 @@ export function readRows(
   if (match?.keys.length === 0) return (engine.current(context.transaction), [])
   const shape = resultShape(engine.platform.syntax, table, columns)
   const mayShare =
-    engine.platform.isRemote &&
+    engine.platform.sharesReads &&
     match?.columns === table.key &&
     match.keys.length === 1 &&
     !selection.query &&

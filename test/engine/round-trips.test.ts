@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks'
 import { expect } from 'chai'
 import { sql } from 'kysely'
 import pg from 'pg'
@@ -221,6 +222,22 @@ describe('reads by key at the same time (postgres)', () => {
       'SchemaMismatchError',
       false,
     ])
+  })
+
+  it('share nothing through a pool that sets up each connection for its caller', async () => {
+    const caller = new AsyncLocalStorage()
+    const asked = []
+    class OwnPool extends pg.Pool {
+      connect() {
+        asked.push(caller.getStore())
+        return super.connect()
+      }
+    }
+    const pool = new OwnPool({ connectionString: db.url })
+    const store = db.open({ pool })
+    await Promise.all([1, 2].map((id) => caller.run(id, () => store.read('doc', id))))
+    expect(asked).to.eql([1, 2])
+    await store.close().then(() => pool.end())
   })
 
   it('let the database decide which keys are equal', async () => {

@@ -111,6 +111,17 @@ const errorListenerOf = memo<PostgresPool, { users: number; listener(): void }>(
 export const isPool = (value: PostgresPool): boolean =>
   typeof value?.connect === 'function' && !('escapeLiteral' in value)
 
+/**
+ * Whether `connect` is pg's own. An application that replaces it may set up each connection for its caller, such as for
+ * row-level security. pg defines it on the same prototype as `totalCount`.
+ */
+export function hasStockConnect(pool: PostgresPool): boolean {
+  let prototype: object | null = pool
+  do prototype = Object.getPrototypeOf(prototype) as object | null
+  while (prototype && !Object.hasOwn(prototype, 'totalCount'))
+  return prototype !== null && Reflect.get(pool, 'connect') === Reflect.get(prototype, 'connect')
+}
+
 /** Creates a pool for a url, or wraps the application's own. */
 export async function openPool(source: string | PostgresPool): Promise<ClientPool> {
   const pool = typeof source === 'string' ? await createPool(source) : source

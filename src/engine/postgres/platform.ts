@@ -5,6 +5,7 @@ import type { PostgresPool } from './client.js'
 import { PostgresCompiler } from './compiler.js'
 import type { SharedState } from './connection.js'
 import { PostgresDriver } from './driver.js'
+import { hasStockConnect } from './pg.js'
 import { postgresSyntax } from './syntax.js'
 
 export interface PostgresOptions extends Pick<SharedState, 'model' | 'report' | 'prepare' | 'label'> {
@@ -17,6 +18,7 @@ export function postgresPlatform({ source, ...options }: PostgresOptions): Platf
   return {
     name: 'postgres',
     isRemote: true,
+    sharesReads: typeof source === 'string' || hasStockConnect(source),
     label: options.label,
     syntax: postgresSyntax,
     compiler,

@@ -27,6 +27,7 @@ export function sqlitePlatform(options: SqliteOptions): Platform {
   return {
     name: 'sqlite',
     isRemote: false,
+    sharesReads: false,
     syntax: sqliteSyntax,
     compiler,
     driver: new SqliteDriver(options, compiler),
