@@ -80,6 +80,8 @@ export interface Guard {
   readonly check?: OperationNode
   /** Locks the rows to write, and selects their keys in the order of the result. `keys` is a slot for the call's keys. */
   readonly locking?: (keys: Slot) => OperationNode
+  /** For a list of keys: locks their rows in key order before any is written, so that two lists cannot deadlock. */
+  readonly lockingFirst?: (keys: Slot) => OperationNode
   /** The version that the row of each key must have. The write fails, or writes nothing, if a row is left out. */
   readonly versions?: readonly (Canonical | undefined)[]
 }

@@ -56,12 +56,18 @@ export class WriteStatement {
   }
 
   /** What the guard adds to a `where`. `versions` holds the result of `versionRows`. */
-  conditions(versions?: Slot): string {
-    const { where, versions: given } = this.#guard ?? {}
-    const visible = where ? ` and ${this.#compiler.text(where)}` : ''
-    return given
-      ? `${visible} and ${given.length === 1 ? this.#hasVersion(versions!) : this.#haveVersions(versions!)}`
-      : visible
+  conditions(keys: Slot, versions: Slot): string {
+    const compiler = this.#compiler
+    const { where, versions: given, lockingFirst } = this.#guard ?? {}
+    const conditions: string[] = []
+    if (lockingFirst) {
+      // Always true. It names no column of the written row, so the server runs it once, before it reads any.
+      const locked = compiler.text(compiler.subexpression(lockingFirst(keys)))
+      conditions.push(`(select count(*) from ${locked} ${LOCKED}) >= 0`)
+    }
+    if (where) conditions.push(compiler.text(where))
+    if (given) conditions.push(given.length === 1 ? this.#hasVersion(versions) : this.#haveVersions(versions))
+    return conditions.map((it) => ` and ${it}`).join('')
   }
 
   #hasVersion(versions: Slot): string {
@@ -86,7 +92,7 @@ export class WriteStatement {
     const [compiler, table] = [this.#compiler, this.#table]
     const locking = this.#guard?.locking
     if (!locking) {
-      const where = compiler.matchAny(table, table.key, keys) + this.conditions(versions)
+      const where = compiler.matchAny(table, table.key, keys) + this.conditions(keys, versions)
       return this.counted(`${head} where ${where}${this.returning()}`, count)
     }
     const names = table.key.map((_, i) => `kysely_store_${i}`)

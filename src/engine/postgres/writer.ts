@@ -162,20 +162,14 @@ export class PostgresWriter implements Writer {
       (key, it) => key.next(it),
       this.#keyOf(write).next('arrays'),
     )
-    const given = call.guard?.versions
-    const versions =
-      given &&
-      versionRows(
-        table,
-        rows.map((row) => keyOfValues(table, row)),
-        given,
-      )
+    const keys = call.guard && rows.map((row) => keyOfValues(table, row))
+    const versions = keys && versionRows(table, keys, call.guard.versions)
     return this.#run(write, rows, ROWS_PER_STATEMENT, (batch) =>
       this.#compile(
         write,
         key,
-        [batch, versions, versions && batch.length],
-        (statement, [list, versions, count], { plan }) => {
+        [batch, keys, versions, versions && batch.length],
+        (statement, [list, keys, versions, count], { plan }) => {
           const update = updateUnnestSql(
             facts,
             table,
@@ -183,7 +177,10 @@ export class PostgresWriter implements Writer {
             optional,
             plan.bindMany(list, arraysOf(columns, optional)),
           )
-          return statement.counted(update + statement.conditions(versions) + statement.returning(), count)
+          return statement.counted(
+            update + statement.conditions(keys, versions) + statement.returning(),
+            count,
+          )
         },
       ),
     )
@@ -241,7 +238,7 @@ export class PostgresWriter implements Writer {
     ]
     return this.#run(write, [key], Infinity, () =>
       this.#compile(write, cacheKey, data, (statement, [updated, inserted, keys, versions], compiler) => {
-        const where = compiler.matchAny(table, on, keys) + statement.conditions(versions)
+        const where = compiler.matchAny(table, on, keys) + statement.conditions(keys, versions)
         const first = `${updateSql(compiler, write, change, updated)} where ${where}${statement.returning()}`
         if (!insert) return first
         const values = columns.map(

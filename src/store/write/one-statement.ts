@@ -6,7 +6,7 @@ import type { Guard, WriteCall, Writer } from '../../engine/driver.js'
 import type { Slot } from '../../engine/plans/slot.js'
 import type { Table } from '../../schema/model.js'
 import type { Entity } from '../../schema/values.js'
-import { selectForUpdate, type LockStrength } from '../../selection/lock.js'
+import { selectForUpdate } from '../../selection/lock.js'
 import { isLimited } from '../../selection/query.js'
 import { selectionOf } from '../../selection/selection.js'
 import { ordersByWindow } from '../../selection/window.js'
@@ -48,27 +48,29 @@ export function guardOf(call: Call, table: Table, { request, written }: GuardedW
     (written?.computed?.size && [...written.computed.values()].some(readsOtherRows))
   )
     return undefined
-  if (keys && !query)
-    return {
-      id: id ? id + deleted : (deleted ?? ''),
-      check,
-      versions,
-      where: filters.condition(table, deleted),
-    }
+  if (keys && !query) {
+    const where = filters.condition(table, deleted)
+    if (keys.length === 1) return { id: id ? id + deleted : (deleted ?? ''), check, versions, where }
+    const lockingFirst = lockingSelect(call, table, request, written)
+    return { id: `${id}${deleted} list`, check, versions, where, lockingFirst }
+  }
 
   // Locks are taken in key order unless there is a limit, and a limit comes before the keys.
   const isOrderKept = isLimited(query) ? !keys : !query?.orderBy
   if (versions || !isOrderKept || (query && !decidesByOwnRow(query))) return undefined
-  const strength: LockStrength = written ? 'ForNoKeyUpdate' : 'ForUpdate'
-  const locking = (slot: Slot): OperationNode => {
-    const selection = {
-      ...selectionOf(call, table, undefined, query, deleted),
-      match: keys && { columns: table.key, keys: slot },
-    }
-    return selectForUpdate(engine.model, selection, table.key, strength)
-  }
+  const locking = lockingSelect(call, table, request, written)
   return { id: `${id}${deleted} locks ${keys ? 'keys' : 'all'}`, check, locking }
 }
+
+const lockingSelect =
+  (call: Call, table: Table, { target, query, deleted }: WriteRequest, written?: Written) =>
+  (keys: Slot): OperationNode => {
+    const selection = {
+      ...selectionOf(call, table, undefined, query, deleted),
+      match: target.keys && { columns: table.key, keys },
+    }
+    return selectForUpdate(call.engine.model, selection, table.key, written ? 'ForNoKeyUpdate' : 'ForUpdate')
+  }
 
 const isSubquery = (node: OperationNode): boolean =>
   SelectQueryNode.is(node) || (RawNode.is(node) && node.sqlFragments.some((sql) => /\bselect\b/i.test(sql)))

@@ -2,7 +2,7 @@ import { expect } from 'chai'
 import { sql } from 'kysely'
 import { ScopeViolationError } from '../../../src/index.js'
 import { onBothEngines } from '../../support/databases.js'
-import { rejection, tables, withStore } from '../../support/stores.js'
+import { pause, rejection, tables, withStore } from '../../support/stores.js'
 
 onBothEngines('a write that could be one statement', (engine) => {
   const version = 'integer not null default 0'
@@ -50,6 +50,24 @@ onBothEngines('a write that could be one statement', (engine) => {
     const underA = db.store.scope({ node: (eb) => eb('root', '=', 'a') })
     await rejection(underA.update('node', 1, { code: 'b' }), ScopeViolationError)
     expect(await db.store.update('node', { id: 1, code: 'b', version: 0 })).to.include({ root: 'b' })
+  })
+
+  it('does not deadlock with a list of the same rows in another order', async () => {
+    // In a table this large, the planner follows the order of the list.
+    await sql`with recursive n(i) as (select 1 union all select i + 1 from n where i < 20000)
+      insert into team (id) select i from n`.execute(db.store.db)
+    await sql`analyze`.execute(db.store.db)
+    const scoped = db.store.scope({ team: (eb) => eb('moves', '>=', 0) })
+    const rows = [1, 2, 3].map((id) => ({ id, moves: 1 }))
+    let writes
+    await db.store.transaction(async (tx) => {
+      // Both lists stop at this row, halfway through.
+      await tx.update('team', rows[1])
+      writes = tx.outside(() => Promise.all([rows, rows.toReversed()].map((it) => scoped.update('team', it))))
+      await pause(300)
+    })
+    await writes
+    expect(await db.store.read('team', 1)).to.include({ version: 2 })
   })
 
   it('saves an entity that holds only a generated column', async () => {
