@@ -172,6 +172,7 @@ export class SqliteConnection implements Connection, WriterConnection {
     const wasOpen = this.#database.inTransaction
     try {
       const cacheable = CACHEABLE.test(statement.sql)
+      if (!cacheable) this.writer.beforeDefinition(statement.sql)
       const prepared = this.#prepare(statement, cacheable)
       const run = (): StatementResult => this.#resultOf(prepared, statement, parameters)
       return cacheable && !prepared.readOnly ? this.revision.runWrite(run) : run()

@@ -66,6 +66,11 @@ export class TableFactsCache<CachedStatement> {
     }
   }
 
+  /** For a change that the schema's version does not show. */
+  clear(): void {
+    this.#known.clear()
+  }
+
   /** What `of` last returned, for a caller that has held the write lock since. */
   lastOf(table: Table): TableFacts<CachedStatement> {
     return this.#known.get(table)!

@@ -62,6 +62,11 @@ export class SqliteWriter implements Writer {
     this.#facts = new TableFactsCache(database)
   }
 
+  /** Call this for SQL of the user's that may change the schema. A temporary trigger does not raise its version. */
+  beforeDefinition(sql: string): void {
+    if (/\btrigger\b/i.test(sql)) this.#facts.clear()
+  }
+
   #inTransaction(table: Table, call: WriteCall, write: (facts: Facts) => Entity[]): Eventually<Entity[]> {
     return andThen(call.transaction.begin(), () => {
       const facts = this.#facts.of(table)

@@ -70,6 +70,16 @@ onBothEngines('a write that could be one statement', (engine) => {
     expect(await db.store.read('team', 1)).to.include({ version: 2 })
   })
 
+  if (engine.name === 'sqlite') {
+    it('notices a temporary trigger that was added after the first write', async () => {
+      await db.store.create('team', {})
+      await sql`create temp trigger moved after update of code on team begin update team set moves = 1; end`.execute(
+        db.store.db,
+      )
+      expect(await db.store.update('team', { id: 1, code: 'b', version: 0 })).to.include({ moves: 1 })
+    })
+  }
+
   it('saves an entity that holds only a generated column', async () => {
     const save = () => db.store.save('tag', { slug: 'new' }, { on: ['slug'] })
     expect([(await save()).version, (await save()).version]).to.eql([0, 1])
