@@ -40,7 +40,9 @@ export async function compare({ part, engine, jobs, contenders, resultOf, settle
       name,
       { run: calls[job.call], before: calls[job.before], after: calls[job.after] },
     ])
-    results[job.title] = await race(Object.fromEntries(lanes), job.input, seconds)
+    // A slice of writes is long enough to hold several of SQLite's checkpoints, so that none misses its share.
+    const sliceMs = job.writes ? 100 : undefined
+    results[job.title] = await race(Object.fromEntries(lanes), job.input, { seconds, sliceMs })
     await settle?.()
   }
   for (const [, calls] of contenders) await calls.close?.()

@@ -8,14 +8,14 @@ export const median = (values) => quantile(values, 0.5)
 const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 41)
 // A job that has used up its time ends early, unless BENCH_ROUNDS asks for a number of rounds.
 const LEAST_ROUNDS = process.env.BENCH_ROUNDS ? ROUNDS : 11
-const SLICE_MS = 25
+// V8 optimizes code only after thousands of calls, which a server soon has behind it.
+const WARM_UP_MS = 1000
 
 /**
  * Times contenders in turns, so that changes in the machine's load affect all alike. Each is `{ run, before?, after? }`; only `run` is
  * timed. Gives each its median time in microseconds, and the quartiles of its ratio to the first in the same round.
  */
-export async function race(contenders, inputOf, seconds = Infinity) {
-  const deadline = performance.now() + seconds * 1000
+export async function race(contenders, inputOf, { seconds = Infinity, sliceMs = 25 } = {}) {
   const entries = Object.entries(contenders).map(([name, contender]) => ({
     name,
     ...contender,
@@ -35,13 +35,13 @@ export async function race(contenders, inputOf, seconds = Infinity) {
     }
     return spent / calls
   }
-  for (let round = -5; round < LEAST_ROUNDS || (round < ROUNDS && performance.now() < deadline); round++) {
-    for (const entry of round % 2 ? entries.toReversed() : entries) {
-      const time = await slice(entry)
-      if (round >= 0) entry.times.push(time)
-      else entry.calls = Math.ceil(SLICE_MS / time)
-    }
+  for (const entry of entries) {
+    for (const end = performance.now() + WARM_UP_MS; performance.now() < end;)
+      entry.calls = Math.ceil(sliceMs / (await slice(entry)))
   }
+  const deadline = performance.now() + seconds * 1000
+  for (let round = 0; round < LEAST_ROUNDS || (round < ROUNDS && performance.now() < deadline); round++)
+    for (const entry of round % 2 ? entries.toReversed() : entries) entry.times.push(await slice(entry))
   return Object.fromEntries(
     entries.map(({ name, times }) => {
       const ratios = times.map((time, round) => time / entries[0].times[round])

@@ -115,6 +115,21 @@ describe('round trips (postgres)', () => {
     expect(await counted(() => sum(2))).to.eql({ trips: 1, parses: pooled ? 1 : 0 })
   })
 
+  it('need no planning for a short list, which still finds each row once', async function () {
+    if (pooled) this.skip()
+    const slugs = ['s1', 's,"2', 's3']
+    const plans = await store.transaction(async (tx) => {
+      for (let i = 0; i < 20; i++) {
+        expect(idsOf(await tx.read('doc', (q) => q.where('id', 'in', [i + 1, 400])))).to.eql([i + 1, 400])
+        expect(idsOf(await tx.read('doc', (q) => q.where('slug', 'in', slugs)))).to.eql([1, 3])
+      }
+      return sql`select generic_plans from pg_prepared_statements where statement like 'select "doc"%"id" = any%'`.execute(
+        tx.db,
+      )
+    })
+    expect(Number(plans.rows[0].generic_plans)).to.be.above(5)
+  })
+
   it('keep an actor to its own write', async () => {
     await store.with({ actor: 'ada' }).update('doc', 2, { n: 1 })
     await store.update('doc', 2, { n: 2 })

@@ -22,6 +22,7 @@ import {
   postgresFailure,
   sqlStateOf,
 } from './errors.js'
+import { withPaddedLists } from './short-lists.js'
 import { nextStatementNumber, statementNamesOf, type StatementNames } from './statement-names.js'
 import { distributionsOf, STATISTICS_QUERY } from './statistics.js'
 import { FACTS_QUERY, parseFacts, type TableFacts } from './table-facts.js'
@@ -151,7 +152,10 @@ export class PostgresConnection implements Connection, WriterConnection {
     const { prepare, statistics, staleBelow } = this.#shared
     const named =
       prepare && !replan && (!comparisons?.length || statistics.suitsOnePlan(comparisons, values!))
-    return { sql, values: parameters, name: named ? this.#names.nameFor(sql, staleBelow) : undefined }
+    if (!named) return { sql, values: parameters, name: undefined }
+    // Only a statement that the compiler has planned is known to use each parameter once.
+    const sent = comparisons ? withPaddedLists(statement, parameters) : parameters
+    return { sql, values: sent, name: this.#names.nameFor(sql, staleBelow) }
   }
 
   /** Notes what an error says about the connection and the caches. Returns whether the statement can be tried again. */
