@@ -24,11 +24,13 @@ export function runSteps<T>(steps: Steps<T>): Eventually<T> {
 
 async function finishSteps<T>(steps: Steps<T>, first: Promise<unknown>): Promise<T> {
   for (let pending = first; ;) {
-    let [value, failed]: [unknown, boolean] = [undefined, false]
+    let value: unknown
+    let failed = false
     try {
       value = await pending
     } catch (error) {
-      ;[value, failed] = [error, true]
+      value = error
+      failed = true
     }
     const step = failed ? steps.throw(value) : steps.next(value)
     if (step.done) return step.value
