@@ -9,8 +9,7 @@ import { writeMigrations } from '../support/migrations.js'
 import { rejection } from '../support/stores.js'
 import { latest } from '../support/history.js'
 
-const problemsOf = async (url) =>
-  (await check({ url, schema: await schemaOf(url) })).map((it) => it.message)
+const problemsOf = async (url) => (await check({ url, schema: await schemaOf(url) })).map((it) => it.message)
 
 onBothEngines('history through migrations', (engine) => {
   let url, store, steps
