@@ -15,13 +15,13 @@ import { InvalidArgumentError } from '../errors.js'
 import { quote, type Model, type Table } from '../schema/model.js'
 import { memo } from '../util/memo.js'
 import { asKeyQuery, parseExpression, parseQuery } from './query.js'
-import { RowFilters, type Deleted } from './row-filters.js'
+import { RowFilters, type Deleted, type Scope } from './row-filters.js'
 import type { Tenant } from './tenant-sql.js'
 
 /** What a store says about the rows that its calls see. */
 export interface Rules {
   /** Conditions, each `(eb) => expression`, by table. They are evaluated at each call. */
-  readonly scopes: ReadonlyMap<Table, readonly unknown[]>
+  readonly scopes: ReadonlyMap<Table, readonly Scope<unknown>[]>
   readonly tenants: readonly Tenant[]
   readonly deleted: Deleted
 }
@@ -46,7 +46,7 @@ export class Description extends Describer implements Described {
   /** The tables that the call may read. Only their scopes are evaluated. */
   readonly #tables: Table[] = []
   #templates?: Template[]
-  #scopes?: Map<Table, OperationNode[]>
+  #scopes?: Map<Table, Scope[]>
 
   constructor({ model, platform }: Engine, rules: Rules, table?: Table) {
     super(platform.compiler.plans.root)
@@ -103,11 +103,15 @@ export class Description extends Describer implements Described {
     const evaluated = (this.#scopes ??= new Map())
     for (const table of this.#tables) {
       if (evaluated.has(table)) continue
-      const conditions: OperationNode[] = []
+      const conditions: Scope[] = []
       evaluated.set(table, conditions)
-      for (const scope of this.#rules.scopes.get(table) ?? []) {
+      for (const { condition, layer } of this.#rules.scopes.get(table) ?? []) {
         this.token(table)
-        conditions.push(this.expression(() => `The scope of ${quote(table.id)}`, scope, table))
+        this.token(layer)
+        conditions.push({
+          condition: this.expression(() => `The scope of ${quote(table.id)}`, condition, table),
+          layer,
+        })
       }
     }
   }

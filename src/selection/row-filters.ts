@@ -31,11 +31,22 @@ export interface Sources {
   readonly parents?: (table: Table) => readonly OperationNode[] | undefined
 }
 
+/** A condition on a table's rows. */
+export interface Scope<Condition = OperationNode> {
+  readonly condition: Condition
+  /** Conditions from one `store.scope` share a layer, and those of a later call have a higher one. */
+  readonly layer: number
+}
+
+type Scopes = ReadonlyMap<Table, readonly Scope[]>
+
 interface Settings {
   readonly model: Model
   readonly deleted: Deleted
   /** The conditions on each table that the call may read. Undefined for a store without scopes. */
-  readonly scopes?: ReadonlyMap<Table, readonly OperationNode[]>
+  readonly scopes?: Scopes
+  /** Set inside a scope's subqueries, where `scopes` leaves out those that are being applied. */
+  readonly allScopes?: Scopes
   readonly tenants: readonly Tenant[]
   readonly sources?: Sources
 }
@@ -108,7 +119,10 @@ export class RowFilters implements Visibility {
         : (FromNode.is(node) ? node.froms : JoinNode.is(node) ? [node.table] : []).some((it) =>
             someNode(it, isSource),
           )
-    return someNode([...(scopes?.values() ?? [])], reads)
+    return someNode(
+      [...(scopes?.values() ?? [])].flat().map(({ condition }) => condition),
+      reads,
+    )
   })
 
   /** Whether some of the table's stored rows may be hidden. */
@@ -185,7 +199,7 @@ export class RowFilters implements Visibility {
     )
   }
 
-  #scopesOf(table: Table): readonly OperationNode[] {
+  #scopesOf(table: Table): readonly Scope[] {
     const { scopes } = this.#settings
     const conditions = scopes ? scopes.get(table) : []
     // Treating it as unscoped would leak its rows.
@@ -195,8 +209,8 @@ export class RowFilters implements Visibility {
 
   #scopeConditions(compiler: Compiler, table: Table): string[] {
     const conditions = this.#scopesOf(table)
-    return conditions.map((condition, i) => {
-      const visibility = this.#visibilityInScope(compiler, table, conditions.slice(0, i))
+    return conditions.map(({ condition, layer }) => {
+      const visibility = this.#visibilityInScope(compiler, table, layer)
       const names = new Namespace(compiler.model, visibility).enter({
         tables: [derivedTable(table, NO_ROWS)],
       })
@@ -205,15 +219,18 @@ export class RowFilters implements Visibility {
   }
 
   /**
-   * A scope's subqueries see live rows, whatever the call sees. They obey the scopes of other tables, and those of its
-   * own table that came `earlier`.
+   * A scope's subqueries see live rows, whatever the call sees. They obey all scopes of lower layers, and those of
+   * other tables, unless such a scope has led to this one. Without that exception, two could read each other for ever.
    */
-  #visibilityInScope(compiler: Compiler, table: Table, earlier: readonly OperationNode[]): Visibility {
-    const { scopes, sources } = this.#settings
+  #visibilityInScope(compiler: Compiler, table: Table, layer: number): Visibility {
+    const { scopes, allScopes = scopes!, sources } = this.#settings
+    const applies = (read: Table, scope: Scope): boolean =>
+      scope.layer < layer || (read !== table && scopes!.get(read)!.includes(scope))
     const filters = new RowFilters(this.plans, {
       ...this.#settings,
       deleted: 'exclude',
-      scopes: new Map(scopes).set(table, earlier),
+      scopes: new Map(Array.from(allScopes, ([read, all]) => [read, all.filter((it) => applies(read, it))])),
+      allScopes,
       sources: { ...sources, queried: sources?.inScopes },
     })
     return {

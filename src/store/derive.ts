@@ -21,6 +21,8 @@ export function withScopes(context: Context, conditions: unknown): Context {
     )
   }
   const scopes = rules.scopes.size > 0 ? new Map(rules.scopes) : new Map()
+  let layer = 0
+  for (const earlier of rules.scopes.values()) layer = Math.max(layer, earlier.at(-1)!.layer + 1)
   for (const id of Object.keys(conditions)) {
     const [table, condition] = [engine.model.table(id), conditions[id]]
     if (!isQuery(condition)) {
@@ -31,7 +33,10 @@ export function withScopes(context: Context, conditions: unknown): Context {
         },
       )
     }
-    const scope = isTransientContext(context) ? scopeOfItems(table, condition) : condition
+    const scope = {
+      condition: isTransientContext(context) ? scopeOfItems(table, condition) : condition,
+      layer,
+    }
     const earlier = rules.scopes.get(table)
     scopes.set(table, earlier ? [...earlier, scope] : [scope])
   }

@@ -45,6 +45,18 @@ onBothEngines("a scope's subqueries", (engine) => {
     expect(await store.with({ deleted: 'include' }).ids('doc')).to.eql([1, 2])
   })
 
+  it('obey every earlier scope, also one that reads their own table', async () => {
+    await db.store.create('member', { team: 1 })
+    await db.store.create('doc', [{ team: 1 }, { team: 2 }])
+    const user = db.store.scope({ doc: (eb) => eb('team', 'in', eb.selectFrom('member').select('team')) })
+    const ifSees = (team) =>
+      user.scope({
+        member: (eb) => eb.exists(eb.selectFrom('doc').select('id').where('doc.team', '=', team)),
+      })
+    expect([await ifSees(1).ids('doc'), await ifSees(1).ids('member')]).to.eql([[1], [1]])
+    expect([await ifSees(2).ids('doc'), await ifSees(2).ids('member')]).to.eql([[], []])
+  })
+
   it('and hooks see live rows, whatever the call sees', async () => {
     const counts = []
     const count = async (_, store) => void counts.push(await store.count('doc'))

@@ -33,7 +33,10 @@ export function openItems(
     rulesOf: memo(({ scopes, tenants, deleted }: Rules) => {
       const translated = Array.from(scopes, ([{ id }, conditions]) => {
         const table = model.table(id)
-        return [table, conditions.map((scope) => scopeOfItems(table, scope))] as const
+        return [
+          table,
+          conditions.map(({ condition, layer }) => ({ condition: scopeOfItems(table, condition), layer })),
+        ] as const
       })
       const inMemory = tenants.map(({ policy, value }) => ({
         policy: tenantPolicy(model, policy.field, policy.shared),
